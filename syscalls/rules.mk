@@ -47,3 +47,37 @@ install-lib: $(B)/lib/liballocfs.a $(B)/lib/liballocfs.so
 	set -e; for link in $(LIB_PAGE_LINKS); do \
 		ln -sf $${link#*:}.3 '$(DESTDIR)$(MANDIR)'/man3/$${link%:*}.3; \
 	done
+
+# For the tests: each man page's example, built against an installed copy of
+# the library and nothing else.
+LIB_STAGE := $(B)/tests/stage
+LIB_EXAMPLES := $(patsubst syscalls/man/%,$(B)/tests/bin/example-%,$(LIB_PAGES))
+STAGED_PKG_CONFIG := PKG_CONFIG_LIBDIR=$(LIB_STAGE)/usr/lib/pkgconfig \
+	PKG_CONFIG_SYSROOT_DIR=$(LIB_STAGE) PKG_CONFIG_ALLOW_SYSTEM_CFLAGS=1 \
+	PKG_CONFIG_ALLOW_SYSTEM_LIBS=1 pkg-config
+
+$(LIB_STAGE).done: $(B)/lib/liballocfs.a $(B)/lib/liballocfs.so $(LIB_PAGES) \
+		syscalls/allocfs.pc.in
+	rm -rf $(LIB_STAGE)
+	$(MAKE) --no-print-directory install-lib DESTDIR=$(LIB_STAGE) \
+		LIBDIR=/usr/lib INCLUDEDIR=/usr/include MANDIR=/usr/share/man
+	touch $@
+
+$(LIB_EXAMPLES): $(B)/tests/bin/example-%: syscalls/man/% $(LIB_STAGE).done
+	@mkdir -p $(@D)
+	sed -e '1,/^\.SH EXAMPLES/d' -e '/^#include/,/^\.EE/!d' -e '/^\.EE/d' \
+		-e 's/\\&//' -e 's/\\e/\\/g' $< | \
+		$(CC) $(CFLAGS) -o $@ -x c - -x none \
+		$$($(STAGED_PKG_CONFIG) --cflags --libs allocfs)
+
+# And programs for i386, library included, where its C library is installed.
+LIB_PROGS32 := $(if $(wildcard /usr/lib32/libc.a),$(B)/tests/bin/calls-args32 \
+	$(B)/tests/bin/calls-library32)
+
+$(LIB_PROGS32): $(B)/tests/bin/%32: tests/progs/%.c tests/progs/calls.h \
+		$(wildcard syscalls/*.[ch]) allocfs/uapi.h
+	@mkdir -p $(@D)
+	$(CC) $(CPPFLAGS) -D_FILE_OFFSET_BITS=64 $(CFLAGS) -O0 -m32 -static \
+		-pthread -o $@ $(filter %.c,$^)
+
+test-programs: $(LIB_EXAMPLES) $(LIB_PROGS32)
