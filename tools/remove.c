@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Removes a tree whose owner may be hostile and still at work.  Every change
+ * is made to one name in a directory that the walk has open, so neither a
+ * symlink nor a rename can lead it outside.  What a race leaves behind goes in
+ * a later pass.
+ */
+#include "cli.h"
+#include "path.h"
+#include "remove.h"
+#include "walk.h"
+
+#define MAX_PASSES 100
+
+struct removal {
+	struct walk walk;
+	bool seize;
+	int status;
+};
+
+static bool is_race(int error)
+{
+	return error == ENOENT || error == ENOTEMPTY || error == EEXIST ||
+	       error == EISDIR || error == ENOTDIR || error == ESTALE;
+}
+
+static int refuse(const char *path, int error)
+{
+	const char *why = reason(error);
+
+	if (error == EXDEV)
+		why = "it is a mount point; unmount it first";
+	else if (error == EBUSY)
+		why = "it is a mount point, or is still open over NFS";
+	else if (error == EPERM)
+		why = "it is another user's, or is immutable or append-only (see lsattr)";
+	warnx("%s: cannot remove: %s", shown(path), why);
+	return EXIT_FAILURE;
+}
+
+/* Reports errno for a name in the current level, unless a race explains it. */
+static void note_failure(struct removal *removal, const char *name)
+{
+	int error = errno;
+	char *path;
+
+	if (is_race(error))
+		return;
+	path = path_join(removal->walk.path, name);
+	removal->status = refuse(path, error);
+	free(path);
+}
+
+static void remove_name(struct removal *removal, const char *name, int flags)
+{
+	int fd = walk_here(&removal->walk)->fd;
+
+	if (!unlinkat(fd, name, flags))
+		return;
+	if (errno == EACCES) {
+		if (!chmod_opened(fd, S_IRWXU) && !unlinkat(fd, name, flags))
+			return;
+		if (!is_race(errno))
+			errno = EACCES;
+	}
+	note_failure(removal, name);
+}
+
+static void remove_file(const char *name, void *removal)
+{
+	remove_name(removal, name, 0);
+}
+
+static void remove_files(struct removal *removal)
+{
+	struct walk *walk = &removal->walk;
+	int fd = walk_here(walk)->fd;
+
+	/* Shuts out a writer that is already inside.  Only root can. */
+	if (removal->seize && !fchownat(fd, "", geteuid(), -1, AT_EMPTY_PATH))
+		chmod_opened(fd, S_IRWXU);
+	if (!walk_read(walk, remove_file, removal))
+		return;
+	if (errno == EACCES && !chmod_opened(walk_here(walk)->fd, S_IRWXU) &&
+	    !walk_read(walk, remove_file, removal))
+		return;
+	if (!is_race(errno))
+		removal->status =
+			refuse(walk->path, errno == EPERM ? EACCES : errno);
+}
+
+static void remove_directory(struct removal *removal, const char *name)
+{
+	struct walk *walk = &removal->walk;
+
+	/* An empty directory need not be readable. */
+	if (!unlinkat(walk_here(walk)->fd, name, AT_REMOVEDIR))
+		return;
+	if (errno == EACCES)
+		chmod_opened(walk_here(walk)->fd, S_IRWXU);
+	if (walk_down(walk, name))
+		note_failure(removal, name);
+	else
+		remove_files(removal);
+}
+
+static int empty_once(int fd, const char *path, bool seize)
+{
+	struct removal removal = { .seize = seize };
+	struct walk *walk = &removal.walk;
+
+	if (walk_start(walk, fd, path))
+		return is_race(errno) ? 0 : fail(path);
+	remove_files(&removal);
+	while (walk->depth) {
+		const char *name = walk_next(walk);
+
+		if (name) {
+			remove_directory(&removal, name);
+			continue;
+		}
+		name = walk_up(walk);
+		if (name)
+			remove_name(&removal, name, AT_REMOVEDIR);
+	}
+	walk_end(walk);
+	return removal.status;
+}
+
+static bool is_still_named(int dirfd, const char *name, const struct stat *st)
+{
+	struct stat named;
+
+	return !fstatat(dirfd, name, &named, AT_SYMLINK_NOFOLLOW) &&
+	       named.st_dev == st->st_dev && named.st_ino == st->st_ino;
+}
+
+int remove_tree(int dirfd, const char *name, int fd, const char *path)
+{
+	for (int pass = 0; pass < MAX_PASSES; pass++) {
+		struct stat st;
+
+		if (fstat(fd, &st))
+			return errno == ESTALE ? 0 : fail(path);
+		if (!st.st_nlink)
+			return 0;
+		if (!is_still_named(dirfd, name, &st)) {
+			warnx("%s: cannot remove: it was moved; find it with lsalloc -R",
+			      shown(path));
+			return EXIT_FAILURE;
+		}
+		/* Coming first, this refuses before anything is lost. */
+		if (!unlinkat(dirfd, name, AT_REMOVEDIR))
+			return 0;
+		if (!is_race(errno))
+			return refuse(path, errno);
+		if (empty_once(fd, path, pass > 0))
+			return EXIT_FAILURE;
+	}
+	warnx("%s: cannot remove: something keeps writing there; stop it and try again",
+	      shown(path));
+	return EXIT_FAILURE;
+}
