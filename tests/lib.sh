@@ -30,6 +30,8 @@
 #   needs_own_guest        the file's tests share a guest with no others
 #   time_limit SECONDS     for each test; the default is 300, and the debug
 #                          kernel gets three times as long
+#   on_host COMMAND...     run it natively, in $TOP, before the guest boots;
+#                          implies needs_own_guest
 #
 # Verdicts
 #   fail MESSAGE
@@ -84,6 +86,7 @@ needs_cpus() { MARK_CPUS=$1; }
 needs_memory() { MARK_MEMORY=$1; }
 needs_own_guest() { MARK_OWN_GUEST=1; }
 time_limit() { MARK_TIME_LIMIT=$1; }
+on_host() { MARK_ON_HOST+=("${*@Q}") MARK_OWN_GUEST=1; }
 
 # A verdict is a file in $RESULT, so that one given in a subshell is not lost.
 fail() {
