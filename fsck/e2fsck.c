@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Running e2fsck. */
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "fixalloc.h"
+
+/*
+ * Two questions must be answered "no" even under -y: whether to clear an inode
+ * with many bad pointers, and whether to delete a file that shares blocks.
+ * This is for what mend_block_maps() could not reach.
+ */
+static const char config[] = "[problems]\n"
+			     "0x010011 = {\n force_no = true\n }\n"
+			     "0x013007 = {\n force_no = true\n }\n";
+
+/* In memory, because at boot nothing may be writable. */
+static bool pass_config(void)
+{
+	int fd = memfd_create("e2fsck.conf", 0);
+	char path[32];
+
+	sprintf(path, "/proc/self/fd/%d", fd);
+	return fd >= 0 && write(fd, config, strlen(config)) > 0 &&
+	       !setenv("E2FSCK_CONFIG", path, 1);
+}
+
+static void exec_e2fsck(struct fixalloc *fx, enum mode mode)
+{
+	static const char *const programs[] = { "e2fsck", "/usr/sbin/e2fsck",
+						"/sbin/e2fsck" };
+	static const char *const options[] = {
+		[MODE_NO] = "-fn",
+		[MODE_PREEN] = "-fp",
+		[MODE_YES] = "-fy",
+	};
+	const char *argv[6] = { "e2fsck", options[mode] };
+	char alias[32];
+	int argc = 2;
+
+	if (fx->show_progress && isatty(STDOUT_FILENO))
+		argv[argc++] = "-C0";
+	argv[argc++] = "--";
+	/* e2fsck would read these as I/O options or as LABEL=... */
+	sprintf(alias, "/proc/self/fd/%d", fx->fd);
+	argv[argc] = strpbrk(fx->path, "?=") ? alias : fx->path;
+
+	/* On SIGTERM it stops at a safe point, and lets go of the device. */
+	prctl(PR_SET_PDEATHSIG, SIGTERM);
+	if (mode == MODE_YES && !pass_config())
+		return;
+	for (size_t i = 0; i < sizeof(programs) / sizeof(*programs); i++)
+		execvp(programs[i], (char *const *)argv);
+}
+
+int run_e2fsck(struct fixalloc *fx, enum mode mode)
+{
+	int status;
+	pid_t pid;
+
+	end_progress(fx);
+	fflush(NULL);
+	signal(SIGCHLD, SIG_DFL);
+	pid = fork();
+	if (!pid) {
+		exec_e2fsck(fx, mode);
+		fail(fx, errno, "cannot run e2fsck");
+		_exit(FSCK_FAILED);
+	}
+	if (pid < 0 || waitpid(pid, &status, 0) < 0) {
+		fail(fx, errno, "cannot run e2fsck");
+		return FSCK_FAILED;
+	}
+	return WIFEXITED(status) ? WEXITSTATUS(status) : FSCK_FAILED;
+}
