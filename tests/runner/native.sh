@@ -27,6 +27,7 @@ judge_status() {
 }
 
 # finish_test [FILE...]: give the verdict, and keep these files if it is "fail".
+# shellcheck disable=SC2120
 finish_test() {
 	local keep=$logs/$kernel-$topic-${name#test_}
 
