@@ -227,7 +227,8 @@ static void die_of(int number)
 	sigemptyset(&only);
 	sigaddset(&only, number);
 	sigprocmask(SIG_UNBLOCK, &only, NULL);
-	raise(number);
+	kill(getpid(), number);
+	/* A container's first process survives that. */
 	exit(128 + number);
 }
 

@@ -2,6 +2,7 @@
 #include <check.h>
 #include <locale.h>
 
+#include "run.h"
 #include "tools/escape.c"
 
 static const struct {
@@ -41,18 +42,9 @@ END_TEST
 
 int main(void)
 {
-	Suite *suite = suite_create("escape");
 	TCase *tests = tcase_create("escape");
-	SRunner *runner = srunner_create(suite);
-	int failed;
 
-	tcase_set_timeout(tests, 60);
-	tcase_add_loop_test(tests, only_odd_bytes_are_escaped, 0,
-			    sizeof(names) / sizeof(*names));
+	add_table_test(tests, only_odd_bytes_are_escaped, names);
 	tcase_add_test(tests, a_terminal_gets_its_own_character_set);
-	suite_add_tcase(suite, tests);
-	srunner_run_all(runner, CK_ENV);
-	failed = srunner_ntests_failed(runner);
-	srunner_free(runner);
-	return failed != 0;
+	return run_tests("escape", tests);
 }

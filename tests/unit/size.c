@@ -3,9 +3,9 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "run.h"
 #include "tools/size.c"
 
-#define COUNT(array) ((int)(sizeof(array) / sizeof(*(array))))
 #define K (1ULL << 10)
 #define M (1ULL << 20)
 #define G (1ULL << 30)
@@ -144,21 +144,12 @@ END_TEST
 
 int main(void)
 {
-	Suite *suite = suite_create("size");
 	TCase *tests = tcase_create("size");
-	SRunner *runner = srunner_create(suite);
-	int failed;
 
-	tcase_set_timeout(tests, 60);
-	tcase_add_loop_test(tests, sizes_are_read_as_typed, 0, COUNT(accepted));
-	tcase_add_loop_test(tests, a_refusal_has_its_reason_and_reads_nothing,
-			    0, COUNT(refused));
-	tcase_add_loop_test(tests, sizes_are_shown_to_a_tenth, 0,
-			    COUNT(formatted));
+	add_table_test(tests, sizes_are_read_as_typed, accepted);
+	add_table_test(tests, a_refusal_has_its_reason_and_reads_nothing,
+		       refused);
+	add_table_test(tests, sizes_are_shown_to_a_tenth, formatted);
 	tcase_add_test(tests, a_figure_typed_back_errs_on_its_own_side);
-	suite_add_tcase(suite, tests);
-	srunner_run_all(runner, CK_ENV);
-	failed = srunner_ntests_failed(runner);
-	srunner_free(runner);
-	return failed != 0;
+	return run_tests("size", tests);
 }

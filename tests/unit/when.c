@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <check.h>
 
+#include "run.h"
 #include "tools/when.c"
 
 #define HOUR 3600000ULL
@@ -80,20 +81,11 @@ END_TEST
 
 int main(void)
 {
-	Suite *suite = suite_create("when");
 	TCase *tests = tcase_create("when");
-	SRunner *runner = srunner_create(suite);
-	int failed;
 
 	setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3", true);
-	tcase_set_timeout(tests, 60);
-	tcase_add_loop_test(tests, times_are_read_as_typed, 0,
-			    sizeof(times) / sizeof(*times));
-	tcase_add_loop_test(tests, a_doubtful_time_is_refused_with_its_reason,
-			    0, sizeof(mistakes) / sizeof(*mistakes));
-	suite_add_tcase(suite, tests);
-	srunner_run_all(runner, CK_ENV);
-	failed = srunner_ntests_failed(runner);
-	srunner_free(runner);
-	return failed != 0;
+	add_table_test(tests, times_are_read_as_typed, times);
+	add_table_test(tests, a_doubtful_time_is_refused_with_its_reason,
+		       mistakes);
+	return run_tests("when", tests);
 }
