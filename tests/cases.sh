@@ -66,3 +66,26 @@ read_image_of() {
 	mount_fs ''
 	assert_listing "$SCRATCH/original" .
 }
+
+# How long the seeded cases run.  SEED=N repeats another sequence.
+set_rounds() {
+	export ROUNDS=300
+	[[ $KERNEL != stock ]] || ((!FULL)) || ROUNDS=1500
+}
+
+# Puts a device under $MNT that the commands $BREAK and $MEND switch between
+# failing all I/O and passing it on to $DEV.
+mount_breakable() {
+	local table="0 $(($(bytes 2G) / 512))" switch
+
+	switch='dmsetup --noudevsync --nolockfs resume breakable'
+	export BREAK="dmsetup load breakable --table '$table error' && $switch"
+	export MEND="dmsetup load breakable --table '$table linear $DEV 0' && $switch"
+	unmount_fs
+	modprobe -q dm-mod || true
+	dmsetup --noudevsync create breakable --table "$table linear $DEV 0"
+	dmsetup mknodes breakable
+	defer bash -c "$MEND"
+	mount -t allocfs -o errors=continue /dev/mapper/breakable "$MNT"
+	allow_log 'allocfs |I/O error|writeback error'
+}

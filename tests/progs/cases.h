@@ -29,7 +29,13 @@ static size_t case_count;
 	}                                                          \
 	static void title(void)
 
-static bool on_allocfs;
+static bool on_allocfs, *root_changed;
+
+/* For a case that changes the root's charge from outside its own directory. */
+static inline void skip_root_audit(void)
+{
+	*root_changed = true;
+}
 
 static void run_and_audit(const char *name, void (*run)(void))
 {
@@ -41,6 +47,7 @@ static void run_and_audit(const char *name, void (*run)(void))
 	OK(mkdir(text("%s/%s", top, name), 0777));
 	if (on_allocfs)
 		before = books(top);
+	root_changed = shared_memory(sizeof(*root_changed));
 	pid = spawn();
 	if (!pid) {
 		OK(chdir(text("%s/%s", top, name)));
@@ -52,8 +59,9 @@ static void run_and_audit(const char *name, void (*run)(void))
 		return;
 	context("after the case");
 	tree = audit(text("%s/%s", top, name));
-	CHARGED(top, before.used - 1 + tree.used,
-		before.iused - 1 + tree.iused);
+	if (!*root_changed)
+		CHARGED(top, before.used - 1 + tree.used,
+			before.iused - 1 + tree.iused);
 }
 
 static bool passes(size_t i)

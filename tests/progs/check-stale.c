@@ -1,0 +1,220 @@
+// SPDX-License-Identifier: GPL-2.0
+/* No reader sees what a block held before it was given to the file. */
+#include "async.h"
+#include "cases.h"
+
+#define POISON 0xee
+#define SPAN (32 * PAGE)
+#define SECTOR 512
+
+static void write_poison(long most)
+{
+	int fd = create("poison");
+
+	memset(buffer, POISON, CHUNK);
+	for (long done = 0; done < most; done += SPAN)
+		if (write(fd, buffer, SPAN) < 0)
+			break;
+	OK(fdatasync(fd));
+	OK(close(fd));
+	OK(unlink("poison"));
+}
+
+/* Each byte is the file's own, or still zero. */
+static void check_bytes(const char *bytes, long length, off_t offset)
+{
+	for (long at = 0; at < length; at += SECTOR) {
+		const char *own = pattern(offset + at);
+		long part = MIN(SECTOR, length - at);
+
+		if (!memcmp(bytes + at, own, part) ||
+		    !memcmp(bytes + at, zeros(0), part))
+			continue;
+		for (long i = 0; i < part; i++)
+			if (bytes[at + i] && bytes[at + i] != own[i])
+				FAIL("byte %ld is %#hhx, which was never written",
+				     offset + at + i, bytes[at + i]);
+	}
+}
+
+static void check_read(int fd)
+{
+	check_bytes(buffer, OK(pread(fd, buffer, 2 * SPAN, 0)), 0);
+}
+
+enum way {
+	BUFFERED,
+	DIRECT,
+	ASYNC,
+	MAPPED,
+	FALLOCATE,
+	BAD_BUFFER,
+	WAYS
+};
+
+static int plain, direct;
+
+static void open_file(void)
+{
+	plain = OK(open("file", O_RDWR | O_CREAT, 0666));
+	direct = OK(open("file", O_RDWR | O_DIRECT));
+}
+
+/* The range is in sectors; ways that need no alignment are put off it. */
+static void write_by(enum way way, off_t offset, long length)
+{
+	char *map;
+
+	switch (way) {
+	case BUFFERED:
+		put(plain, offset + 3, length - 7);
+		break;
+	case DIRECT:
+		put(direct, offset, length);
+		break;
+	case ASYNC:
+		memcpy(buffer, pattern(offset), length);
+		OK(aio_pwrite(direct, buffer, length, offset));
+		break;
+	case MAPPED:
+		map = map_file(plain, 0, 2 * SPAN);
+		copy_mapped(map + offset + 3, pattern(offset + 3), length - 7);
+		OK(munmap(map, 2 * SPAN));
+		break;
+	case FALLOCATE:
+		OK(fallocate(plain, 0, offset + 3, length - 7));
+		break;
+	default:
+		map = shared_memory(2 * SPAN);
+		OK(mprotect(map + SPAN, SPAN, PROT_NONE));
+		memcpy(map + SPAN - length, pattern(offset), length);
+		if (pwrite(below(2) ? plain : direct, map + SPAN - length,
+			   length + 3 * PAGE, offset) < 0)
+			EQUAL(errno, EFAULT);
+		OK(munmap(map, 2 * SPAN));
+	}
+}
+
+CASE(alone_a_partial_write_leaves_zeros_around_it)
+{
+	const off_t sizes[] = { 0, 100, 5 * PAGE + 600, SPAN };
+
+	write_poison(LONG_MAX);
+	act_as(ALICE);
+	for (size_t i = 0; i < WAYS * COUNT(sizes); i++) {
+		context("way %zu, size %ld", i % WAYS, sizes[i / WAYS]);
+		open_file();
+		OK(ftruncate(plain, sizes[i / WAYS]));
+		write_by(i % WAYS, 5 * PAGE + SECTOR, SECTOR);
+		write_by(i % WAYS, 15 * PAGE - SECTOR, PAGE + 2 * SECTOR);
+		check_read(direct);
+		OK(ftruncate(plain, SPAN));
+		check_read(plain);
+		forget_pages(plain);
+		check_read(plain);
+		OK(rename("file", text("%zu", i)));
+	}
+}
+
+CASE(alone_a_store_past_the_end_of_a_mapped_file_never_appears)
+{
+	for (int way = 0; way < 3; way++) {
+		int fd = create(text("%d", way));
+		char *map = map_file(fd, 0, PAGE);
+
+		context("way %d", way);
+		put(fd, 0, 100);
+		memset(map + 100, POISON, PAGE - 100);
+		OK(way == 0 ? ftruncate(fd, 2 * PAGE) :
+		   way == 1 ? fallocate(fd, 0, PAGE, PAGE) :
+			      try_put(fd, PAGE, 1));
+		HOLDS_ZEROS(fd, 100, PAGE - 100);
+	}
+}
+
+/* Shared by the racers: how many writers are still at work. */
+static _Atomic int *writers;
+
+static void writer(void)
+{
+	open_file();
+	for (long round = setting("ROUNDS", 300); round > 0; round--) {
+		off_t offset = below(SPAN / SECTOR) * SECTOR;
+		long length = (1 + below(40)) * SECTOR;
+
+		write_by(below(WAYS), offset, length);
+		if (!below(3))
+			OK(fallocate(plain, PUNCH, below(SPAN),
+				     1 + below(SPAN)));
+		if (!below(8))
+			OK(ftruncate(plain, below(SPAN)));
+	}
+	--*writers;
+}
+
+static void poisoner(void)
+{
+	while (*writers)
+		write_poison(SPAN);
+}
+
+static void buffered_reader(void)
+{
+	open_file();
+	while (*writers) {
+		posix_fadvise(plain, 0, 0, POSIX_FADV_DONTNEED);
+		check_read(plain);
+	}
+}
+
+static void direct_reader(void)
+{
+	open_file();
+	while (*writers)
+		check_read(direct);
+}
+
+static void mapped_reader(void)
+{
+	open_file();
+	while (*writers) {
+		char *map = map_file(plain, 0, SPAN);
+
+		for (off_t at = 0; at < SPAN; at += PAGE)
+			if (copy_mapped(buffer, map + at, PAGE))
+				check_bytes(buffer, PAGE, at);
+		OK(munmap(map, SPAN));
+	}
+}
+
+CASE(racing_readers_see_only_zeros_or_what_was_written)
+{
+	void (*const workers[])(void) = { writer,	 writer,
+					  poisoner,	 buffered_reader,
+					  direct_reader, mapped_reader };
+
+	write_poison(LONG_MAX);
+	act_as(ALICE);
+	writers = shared_memory(sizeof(*writers));
+	*writers = 2;
+	race(workers, COUNT(workers));
+	remount();
+	open_file();
+	check_read(plain);
+}
+
+/* $BREAK and $MEND are commands that make all I/O fail, and work again. */
+CASE(disk_errors_at_writeback_do_not_uncover_the_block)
+{
+	write_poison(LONG_MAX);
+	open_file();
+	put(plain, 0, 4 * PAGE);
+	EQUAL(system(getenv("BREAK") ?: "false"), 0);
+	GIVES(fdatasync(plain), EIO);
+	EQUAL(system(getenv("MEND") ?: "false"), 0);
+	posix_fadvise(plain, 0, 0, POSIX_FADV_DONTNEED);
+	if (pread(plain, buffer, 1, 0) < 0)
+		EQUAL(errno, EIO);
+	else
+		check_read(plain);
+}
