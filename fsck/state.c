@@ -4,8 +4,9 @@
  * for the ext2 structure, and the root's stamp for the counts.  Each is taken
  * away before what it covers is changed, so a killed repair is done again.
  */
-#include <string.h>
+#include <errno.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "fixalloc.h"
 
@@ -48,23 +49,15 @@ int end_restructuring(struct fixalloc *fx)
 	return write_state(fx, ALLOCFS_STATE_CLEAN);
 }
 
-static int read_super(struct fixalloc *fx, struct allocfs_disk_super *super)
-{
-	uint8_t start[MAX_BLOCK_SIZE];
-
-	if (read_blocks(fx, 0, MAX_BLOCK_SIZE / fx->fs->blocksize, start))
-		return FAILED;
-	memcpy(super, start + ALLOCFS_SUPER_OFFSET, sizeof(*super));
-	return 0;
-}
-
 /* The stamp that the superblock, as it is on the disk, calls for. */
 int read_stamp(struct fixalloc *fx, uint32_t *stamp)
 {
 	struct allocfs_disk_super super;
 
-	if (read_super(fx, &super))
-		return FAILED;
+	/* libext2fs writes the superblock past its own cache, so read past it. */
+	if (pread(fx->fd, &super, sizeof(super), ALLOCFS_SUPER_OFFSET) !=
+	    sizeof(super))
+		return fail(fx, errno, "cannot read the superblock");
 	*stamp = ext2fs_crc32c_le(ALLOCFS_CRC_SEED, (unsigned char *)&super,
 				  sizeof(super));
 	return 0;
