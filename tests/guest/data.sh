@@ -30,7 +30,6 @@ test_a_failed_writeback_uncovers_no_old_bytes() {
 
 test_eight_files_written_side_by_side_stay_in_long_runs() {
 	remake -s 1G -N 1024
-	export MIBS=8
-	[[ $KERNEL != stock ]] || ((!FULL)) || MIBS=64
+	[[ $KERNEL != debug ]] || export MIBS=8
 	cases check-features 'layout_*'
 }

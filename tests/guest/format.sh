@@ -89,7 +89,7 @@ test_hash_trees_pass_between_ext4_e2fsck_and_allocfs() {
 
 test_files_written_by_ext4_read_back() {
 	remake -b 1024
-	mount_ext4
+	mount_ext4 nodelalloc
 	cases check-files 'the_map_*' 'one_write_*' 'times_*' 'special_*' 'symlinks_*'
 	repair_and_mount
 	assert_ext4_agrees

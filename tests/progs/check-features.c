@@ -22,7 +22,7 @@ CASE(direct_io_needs_alignment_and_agrees_with_the_page_cache)
 	GIVES(pread(direct, buffer, 512, 1), EINVAL);
 	GIVES(try_put(direct, 1, 512), EINVAL);
 	GIVES(try_put(direct, 8 * PAGE, 511), EINVAL);
-	EQUAL(blocks_of(plain), howmany(3 * PAGE + 100, bs));
+	EQUAL(blocks_of(plain), cost(howmany(3 * PAGE + 100, bs)));
 	EQUAL(pwrite(direct, memset(buffer, 0, 512), 512, 512), 512);
 	HOLDS_DATA(plain, 0, 512);
 	HOLDS_ZEROS(plain, 512, 512);

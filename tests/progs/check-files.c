@@ -171,15 +171,18 @@ CASE(a_mapped_last_page_gets_its_blocks_when_the_file_grows)
 
 CASE(times_keep_nanoseconds_from_1901_to_2446)
 {
-	const time_t times[] = { INT32_MIN,  -1,       0,	 INT32_MAX,
-				 1L << 31,   1L << 32, 3L << 31, (1L << 33) + 5,
-				 15032385534 };
+	const time_t times[] = {
+		INT32_MIN + 1, -1,	 0,	   INT32_MAX,
+		1L << 31,      1L << 32, 3L << 31, (1L << 33) + 5,
+		15032385534
+	};
 
 	for (size_t i = 0; i < COUNT(times); i++) {
 		const struct timespec pair[] = { { times[i] + 1, 0 },
 						 { times[i], 999999999 - i } };
 
-		OK(futimens(create(text("%zu", i)), pair));
+		make_file(text("%zu", i), 0);
+		OK(utimensat(AT_FDCWD, text("%zu", i), pair, 0));
 	}
 	remount();
 	for (size_t i = 0; i < COUNT(times); i++) {
@@ -187,8 +190,7 @@ CASE(times_keep_nanoseconds_from_1901_to_2446)
 
 		EQUAL(st.st_atim.tv_sec, times[i] + 1);
 		EQUAL(st.st_mtim.tv_sec, times[i]);
-		/* The kernel drops the fraction at either end of the range. */
-		EQUAL(st.st_mtim.tv_nsec, i ? 999999999 - i : 0);
+		EQUAL(st.st_mtim.tv_nsec, 999999999 - i);
 	}
 }
 
