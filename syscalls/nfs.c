@@ -17,18 +17,22 @@
 #define FIRST_PAUSE_MS 50
 #define LONGEST_PAUSE_MS 4000
 
-/* The kernel's rules for flags and sizes.  @known is this build's size. */
-static int copy_in(void *to, size_t known, size_t first_size,
-		   const struct call *call, unsigned int known_flags)
+/* The kernel's rules for flags and sizes. */
+static int check_call(const struct call *call, size_t first_size,
+		      unsigned int known_flags)
 {
-	const char *from = call->data;
-
 	if (call->flags & ~known_flags || call->size < first_size)
 		return -EINVAL;
 	if (call->size > (size_t)sysconf(_SC_PAGESIZE))
 		return -E2BIG;
-	if (!from)
-		return -EFAULT;
+	return call->data ? 0 : -EFAULT;
+}
+
+/* @known is the structure's size in this build. */
+static int copy_in(void *to, size_t known, const struct call *call)
+{
+	const char *from = call->data;
+
 	for (size_t i = known; i < call->size; i++)
 		if (from[i])
 			return -E2BIG;
@@ -107,26 +111,28 @@ static int put_path(int witness, struct allocfs_info *info)
 
 static int nfs_lsalloc(const struct call *call, int target)
 {
-	struct allocfs_info in, info;
+	const struct allocfs_info *in = call->data;
+	struct allocfs_info info;
 	int witness, err;
 
-	err = copy_in(&in, sizeof(in), ALLOCFS_INFO_SIZE_VER0, call,
-		      LOOKUP_FLAGS);
+	err = check_call(call, ALLOCFS_INFO_SIZE_VER0, LOOKUP_FLAGS);
 	if (err)
 		return err;
 	witness = open_witness(target, &info);
 	if (witness < 0)
 		return witness;
 
-	info.path = in.path;
-	info.path_size = in.path_size;
+	info.path = in->path;
+	info.path_size = in->path_size;
 	if (info.path)
 		err = put_path(witness, &info);
 	close(witness);
-	if (!err)
-		memcpy(call->data, &info,
-		       call->size < sizeof(info) ? call->size : sizeof(info));
-	return err;
+	if (err)
+		return err;
+	memset(call->data, 0, call->size);
+	memcpy(call->data, &info,
+	       call->size < sizeof(info) ? call->size : sizeof(info));
+	return 0;
 }
 
 static int convert(int dir, const struct allocfs_request *request,
@@ -135,8 +141,7 @@ static int convert(int dir, const struct allocfs_request *request,
 	struct allocfs_info info;
 
 	return allocfs_read_info(dir, &info) ?:
-					       allocfs_write_request(dir, request,
-								     flags & ALLOCFS_EXPIRES);
+		       allocfs_write_request(dir, request, flags);
 }
 
 /* xattrs ask for permissions that the new directory's mode may withhold. */
@@ -204,11 +209,12 @@ static int nfs_mkalloc(const struct call *call, int target)
 	struct allocfs_info info;
 	int parent, err;
 
-	err = copy_in(&request, sizeof(request), ALLOCFS_REQUEST_SIZE_VER0,
-		      call, ALLOCFS_EXCL | ALLOCFS_EXPIRES);
+	err = check_call(call, ALLOCFS_REQUEST_SIZE_VER0,
+			 ALLOCFS_EXCL | ALLOCFS_EXPIRES);
+	err = err ?: copy_in(&request, sizeof(request), call);
 	if (err)
 		return err;
-	if (!request.size || request.zero || request.mode & ~ALLPERMS)
+	if (!request.size || request.zero || request.expires > INT64_MAX)
 		return -EINVAL;
 
 	parent = allocfs_open_dirname(call->fd, call->path, O_PATH);
@@ -293,8 +299,8 @@ static int nfs_wait(const struct call *call, int target)
 	struct allocfs_info info;
 	int witness, err;
 
-	err = copy_in(&wait, sizeof(wait), ALLOCFS_WAIT_SIZE_VER0, call,
-		      LOOKUP_FLAGS);
+	err = check_call(call, ALLOCFS_WAIT_SIZE_VER0, LOOKUP_FLAGS);
+	err = err ?: copy_in(&wait, sizeof(wait), call);
 	if (err)
 		return err;
 	witness = open_witness(target, &info);

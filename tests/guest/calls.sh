@@ -105,32 +105,31 @@ test_waiting_ends_with_room_timeout_removal_or_signal() {
 	calls-library waiting
 }
 
-example() { LD_LIBRARY_PATH=$TOP/build/tests/stage/usr/lib "example-$1"; }
-
 test_the_man_pages_examples_do_what_they_say() {
 	local route='no system calls'
 
-	example mkalloc.2
+	export LD_LIBRARY_PATH=$TOP/build/tests/stage/usr/lib
+	example-mkalloc.2
 	assert_eq "$(stat -c %a job)" 700
-	assert_eq "$(example ioctl_allocfs.2)" 8388608
-	example mkalloc.3
-	assert_eq "$(example lsalloc.3)" "$MNT/job: 2097152 of 8388608"
+	assert_eq "$(example-ioctl_allocfs.2)" 8388608
+	example-mkalloc.3
+	assert_eq "$(example-lsalloc.3)" "$MNT/job: 2097152 of 8388608"
 	refute fallocate -l 7M job/big
-	assert_eq "$(example lsalloc.2)" 'peak 2097152, 1 refused'
-	example setalloc.2
-	example setalloc.3
+	assert_eq "$(example-lsalloc.2)" 'peak 2097152, 1 refused'
+	example-setalloc.2
+	example-setalloc.3
 	assert_alloc job SIZE=16M INODES=100
 	! has_calls || route='system calls'
-	assert_eq "$(example liballocfs.3)" "$route"
+	assert_eq "$(example-liballocfs.3)" "$route"
 
 	mkalloc full 8M
 	mkalloc full/hog 4M
 	cd full || return
-	example waitallocat.3 &
-	wait_until was_refused .
+	example-waitallocat.3 &
+	wait_until in_ioctl $!
 	rmdir hog
 	wait $!
 	assert_alloc job SIZE=8M
 }
 
-was_refused() { (($(column_of DENIED "$1"))); }
+in_ioctl() { [[ $(<"/proc/$1/syscall") == '16 '* ]]; }

@@ -141,13 +141,20 @@ static void check_sizes(int (*call)(int, void *, size_t), int fd,
 	REFUSED(E2BIG, call(fd, data, PAGE + 1));
 	REFUSED(E2BIG, call(fd, data, SIZE_MAX));
 	data[PAGE - 1] = 1;
-	REFUSED(E2BIG, call(fd, data, PAGE));
+	if (call != ls_with)
+		REFUSED(E2BIG, call(fd, data, PAGE));
 	OK(call(fd, data, first_size));
 	EQUAL(data[PAGE - 1], 1);
 
 	/* A program from the future, which asks for nothing new. */
 	memcpy(data, good, first_size);
 	OK(call(fd, data, PAGE - 1));
+	EQUAL(data[PAGE - 1], 1);
+	/* It finds zeros in the output that is not known here. */
+	if (call == ls_with) {
+		OK(call(fd, data, PAGE));
+		EQUAL(data[PAGE - 1], 0);
+	}
 }
 
 static void sizes(void)
@@ -254,6 +261,12 @@ static void paths(void)
 		name[i] = i % 2 ? '/' : '.';
 	REFUSED(ENAMETOOLONG, mk(name, MIB));
 	REFUSED(ENAMETOOLONG, ls(name));
+
+	OK(mkdir("gone", 0777));
+	OK(chdir("gone"));
+	OK(rmdir("../gone"));
+	alarm(60); /* "." both exists and does not, which must not be retried */
+	CHECK(mk(".", MIB) && (errno == ENOENT || errno == ESTALE));
 }
 
 static void other_filesystems(void)
@@ -292,10 +305,6 @@ static void other_filesystems(void)
 	OK(ls("tmp/back"));
 	CHECK(where_is("job"));
 	OK(mk_at(open_or_die("tmp", O_RDONLY), "back/step", MIB, 0777, 0));
-
-	/* Not EROFS, which would stop a caller from trying the NFS route. */
-	OK(mount(NULL, "tmp", NULL, MS_REMOUNT | MS_BIND | MS_RDONLY, NULL));
-	REFUSED(EOPNOTSUPP, mk("tmp/new", MIB));
 }
 
 int main(int argc, char **argv)

@@ -323,14 +323,14 @@ static void threads(void)
 	EQUAL(lowest_free_fd(), free_fd);
 }
 
-/* The driver comes and goes until "stop" appears; either way /proc is foreign. */
+/* The driver comes and goes until "stop" appears; either way these are foreign. */
 static void until_stopped(void)
 {
 	way = BY_SYSCALL;
 	touch("../started");
 	while (!exists("../stop")) {
 		REFUSED(EOPNOTSUPP, ls("/proc"));
-		REFUSED(EOPNOTSUPP, mk("/proc/job", MIB));
+		REFUSED(EOPNOTSUPP, mk("/dev/shm/job", MIB));
 		usleep(100);
 	}
 }
