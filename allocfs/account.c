@@ -350,8 +350,9 @@ static int move_locked(const struct allocfs_move *m)
 		in[!i] = out[i];
 	}
 	if (m->replaced) {
-		out[1] = sum(out[1], claim(m->replaced));
-		in[1] = sum(in[1], m->replaced->counts.used);
+		out[1] = claim(m->replaced);
+		in[1] = sum(in[1], allocfs_amount_sub(m->replaced->counts.used,
+						      m->charge[1]));
 	}
 	for (i = 0; i < 2; i++)
 		if (!fits(m->account[i], out[i], in[i], m->keep[i]))
@@ -361,8 +362,10 @@ static int move_locked(const struct allocfs_move *m)
 		exchange(m->account[i], out[i], in[i]);
 		reparent(m->child[i], m->account[!i]);
 	}
-	if (m->replaced)
+	if (m->replaced) {
+		exchange(m->replaced, m->charge[1], NOTHING);
 		close_locked(m->replaced);
+	}
 	return 0;
 }
 
@@ -426,6 +429,30 @@ u64 allocfs_account_shift(struct allocfs_account *from,
 	unlock_in_tree(from);
 	spin_unlock(from->tree);
 	return blocks;
+}
+
+/* Charge @a, taking what it lacks out of the size of @lender.  Neither has a parent. */
+int allocfs_account_borrow(struct allocfs_account *a,
+			   struct allocfs_account *lender, u64 blocks)
+{
+	struct allocfs_amount wanted = ALLOCFS_AMOUNT(blocks, 0), lack;
+	int err = 0;
+
+	spin_lock(a->tree);
+	lock_in_tree(a);
+	lock_in_tree(lender);
+	lack = allocfs_amount_sub(wanted, allocfs_counts_avail(&a->counts, 0));
+	if (fits(lender, NOTHING, lack, 0)) {
+		lender->counts.size.blocks -= lack.blocks;
+		a->counts.size.blocks += lack.blocks;
+		exchange(a, NOTHING, wanted);
+	} else {
+		err = refuse(a);
+	}
+	unlock_in_tree(lender);
+	unlock_in_tree(a);
+	spin_unlock(a->tree);
+	return err;
 }
 
 /*

@@ -63,7 +63,10 @@ struct allocfs_move {
 	/* What leaves account[i] for the other: a charge, and a child. */
 	struct allocfs_amount charge[2];
 	struct allocfs_account *child[2];
-	/* A child of account[1] to close.  What that frees counts as room. */
+	/*
+	 * A child of account[1] to close.  What that frees counts as room, and
+	 * charge[1] then comes out of this child.
+	 */
 	struct allocfs_account *replaced;
 };
 
@@ -116,6 +119,8 @@ void allocfs_account_close(struct allocfs_account *a);
 int allocfs_account_move(const struct allocfs_move *move);
 u64 allocfs_account_shift(struct allocfs_account *from,
 			  struct allocfs_account *to, u64 most);
+int allocfs_account_borrow(struct allocfs_account *a,
+			   struct allocfs_account *lender, u64 blocks);
 
 void allocfs_account_force_open(struct allocfs_account *a,
 				struct allocfs_account *parent,

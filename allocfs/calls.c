@@ -9,6 +9,9 @@
 
 #include "internal.h"
 
+/* The races that mkalloc sits out before it believes that its path is gone. */
+#define MAX_RACES 16
+
 static int check_size(size_t size, size_t least)
 {
 	if (size > PAGE_SIZE)
@@ -123,6 +126,7 @@ long allocfs_mkalloc(int dfd, const char __user *name, const void __user *data,
 		     size_t size, unsigned int flags)
 {
 	struct allocfs_request request;
+	unsigned int races = 0;
 	int err =
 		allocfs_copy_in(&request, sizeof(request), ALLOCFS_REQUEST_SIZE_VER0, data, size) ?:
 			allocfs_check_request(&request, flags);
@@ -137,8 +141,7 @@ long allocfs_mkalloc(int dfd, const char __user *name, const void __user *data,
 		if (err != -EEXIST)
 			return err;
 		err = change_existing(dfd, name, &request, flags);
-		cond_resched();
-	} while (err == -ENOENT && !fatal_signal_pending(current));
+	} while (err == -ENOENT && ++races < MAX_RACES);
 	return err;
 }
 
@@ -259,8 +262,13 @@ static int wait_for_room(struct allocfs_allocation *a,
 		allocfs_amount_within(want, allocfs_avail(a)) ||
 			READ_ONCE(a->removed),
 		left);
-	if (left <= 0)
-		return left ? -EINTR : -ETIMEDOUT;
+	if (!left)
+		return -ETIMEDOUT;
+	/* Being stopped and continued is no reason to give up. */
+	if (left < 0)
+		return wait->timeout_ms == ALLOCFS_WAIT_FOREVER ?
+			       -ERESTARTNOHAND :
+			       -EINTR;
 	return READ_ONCE(a->removed) ? -ENOENT : 0;
 }
 

@@ -68,15 +68,24 @@ static void refund_quota(struct inode *inode, u32 blocks)
 }
 
 /* A quota file must be able to grow in a full root, so the pool lends to it. */
-static void borrow_from_pool(struct allocfs_allocation *root, u32 least)
+static bool is_quota_file(const struct inode *inode)
 {
-	struct allocfs_counts counts = allocfs_account_read(&root->account);
-	u64 wanted = counts.used.blocks + least;
+	return unlikely(IS_NOQUOTA(inode)) &&
+	       ALLOCFS_I(inode)->allocation == ALLOCFS_SB(inode->i_sb)->root;
+}
 
-	if (wanted > counts.size.blocks)
-		allocfs_account_shift(&ALLOCFS_SB(root->sb)->pool,
-				      &root->account,
-				      wanted - counts.size.blocks);
+/* Charge the allocation for up to @most blocks that the quota has allowed. */
+static u32 charge_account(struct inode *inode, u32 least, u32 most, u64 keep)
+{
+	struct allocfs_allocation *a = ALLOCFS_I(inode)->allocation;
+
+	if (!is_quota_file(inode))
+		return allocfs_account_charge_blocks(&a->account, least, most,
+						     keep);
+	if (allocfs_account_borrow(&a->account, &ALLOCFS_SB(a->sb)->pool,
+				   least))
+		return 0;
+	return least;
 }
 
 /*
@@ -90,22 +99,27 @@ int allocfs_charge_blocks(struct allocfs_grant *grant, struct inode *inode,
 	u64 keep = allocfs_kept_from_caller(a);
 	int err;
 
-	if (unlikely(IS_NOQUOTA(inode)) && a == ALLOCFS_SB(a->sb)->root) {
-		borrow_from_pool(a, least);
-		keep = 0;
+	/* Ask the quota, which counts in i_blocks, for no more than will fit. */
+	if (!is_quota_file(inode)) {
+		struct allocfs_counts counts =
+			allocfs_account_read(&a->account);
+
+		most = min_t(u64, most,
+			     allocfs_counts_avail(&counts, keep).blocks);
+		if (most < least)
+			return allocfs_refuse(a, inode->i_ino,
+					      ALLOCFS_AMOUNT(least, 0));
 	}
-	/* Do not hold more of the quota, even briefly, than could be used. */
-	if (sb_any_quota_loaded(inode->i_sb))
-		most = clamp_t(u64, allocfs_avail(a).blocks, least, most);
 	err = charge_quota(inode, least, &most);
 	if (err)
 		return err;
 
 	grant->inode = inode;
-	grant->blocks =
-		allocfs_account_charge_blocks(&a->account, least, most, keep);
+	grant->blocks = charge_account(inode, least, most, keep);
 	refund_quota(inode, most - grant->blocks);
 	if (!grant->blocks) {
+		/* Writeback may have stored i_blocks in between. */
+		allocfs_store_inode(inode);
 		allocfs_trace(refuse, a, inode->i_ino,
 			      ALLOCFS_AMOUNT(least, 0));
 		return -ENOSPC;
@@ -118,8 +132,10 @@ int allocfs_charge_blocks(struct allocfs_grant *grant, struct inode *inode,
 /* Refund what is left of a grant. */
 void allocfs_settle(struct allocfs_grant *grant)
 {
-	if (grant->blocks)
-		allocfs_refund_blocks(grant->inode, grant->blocks);
+	if (!grant->blocks)
+		return;
+	allocfs_refund_blocks(grant->inode, grant->blocks);
+	allocfs_store_inode(grant->inode);
 	grant->blocks = 0;
 }
 
@@ -137,31 +153,41 @@ int allocfs_charge_inode(struct allocfs_allocation *a)
 static void refund_account(struct inode *inode, struct allocfs_account *account,
 			   struct allocfs_amount amount)
 {
-	if (!amount.blocks && !amount.inodes)
-		return;
 	if (!allocfs_account_refund(account, amount))
 		allocfs_suspect(inode->i_sb,
 				"inode %lu held more than was charged",
 				inode->i_ino);
-	if (account != &ALLOCFS_SB(inode->i_sb)->pool)
-		allocfs_trace(refund, allocfs_allocation_of(account),
-			      inode->i_ino, amount);
+}
+
+static void refund_allocation(struct inode *inode, struct allocfs_allocation *a,
+			      struct allocfs_amount amount)
+{
+	if (!amount.blocks && !amount.inodes)
+		return;
+	refund_account(inode, &a->account, amount);
+	allocfs_trace(refund, a, inode->i_ino, amount);
 }
 
 void allocfs_refund(struct inode *inode, struct allocfs_amount amount)
 {
 	struct allocfs_inode *ai = ALLOCFS_I(inode);
 
+	if (ai->owes_pool && amount.blocks) {
+		refund_account(inode, &ALLOCFS_SB(inode->i_sb)->pool,
+			       ALLOCFS_AMOUNT(1, 0));
+		ai->owes_pool = false;
+		amount.blocks--;
+	}
 	if (unlikely(ai->creditor)) {
 		struct allocfs_amount own =
 			allocfs_amount_sub(amount, ai->owed);
 
-		refund_account(inode, ai->creditor,
-			       allocfs_amount_sub(amount, own));
+		refund_allocation(inode, ai->creditor,
+				  allocfs_amount_sub(amount, own));
 		ai->owed = allocfs_amount_sub(ai->owed, amount);
 		amount = own;
 	}
-	refund_account(inode, &ai->allocation->account, amount);
+	refund_allocation(inode, ai->allocation, amount);
 }
 
 void allocfs_refund_blocks(struct inode *inode, u32 blocks)
@@ -183,27 +209,16 @@ int allocfs_refund_share(struct inode *inode)
 }
 
 /*
- * Note that @creditor, not the inode's allocation, is paying for @owed of an
- * inode that is about to be freed, and gets the first refunds.  It is the pool,
- * for an allocation's first block, or the source of a rename that has counted
- * its target's space as room.
+ * A rename has counted @owed of its target as room, so until the target is freed
+ * the rename's source, @creditor, pays for that much and gets the first refunds.
+ * Called with map_lock.
  */
-void allocfs_set_creditor(struct inode *inode, struct allocfs_account *creditor,
+void allocfs_set_creditor(struct inode *inode,
+			  struct allocfs_allocation *creditor,
 			  struct allocfs_amount owed)
 {
-	if (creditor != &ALLOCFS_SB(inode->i_sb)->pool)
-		allocfs_allocation_get(allocfs_allocation_of(creditor));
-	ALLOCFS_I(inode)->creditor = creditor;
+	ALLOCFS_I(inode)->creditor = allocfs_allocation_get(creditor);
 	ALLOCFS_I(inode)->owed = owed;
-}
-
-void allocfs_drop_creditor(struct inode *inode)
-{
-	struct allocfs_account *creditor = ALLOCFS_I(inode)->creditor;
-
-	ALLOCFS_I(inode)->creditor = NULL;
-	if (creditor && creditor != &ALLOCFS_SB(inode->i_sb)->pool)
-		allocfs_allocation_put(allocfs_allocation_of(creditor));
 }
 
 /* Charge for a new directory's first block: to the pool, for an allocation. */
@@ -258,8 +273,6 @@ void allocfs_leave_pool(struct inode *inode)
 {
 	struct allocfs_allocation *a = ALLOCFS_I(inode)->allocation;
 
-	if (a->pooled)
-		allocfs_set_creditor(inode, &ALLOCFS_SB(inode->i_sb)->pool,
-				     ALLOCFS_AMOUNT(1, 0));
+	ALLOCFS_I(inode)->owes_pool |= a->pooled;
 	a->pooled = false;
 }

@@ -25,6 +25,7 @@ typedef struct dentry allocfs_acl_target;
 #define ALLOCFS_COMPAT_AOPS .error_remove_folio = generic_error_remove_folio,
 #define ALLOCFS_COMPAT_SUPER_OPS .shutdown = allocfs_shut_down,
 
+#define allocfs_ioend_bio(ioend) (&(ioend)->io_bio)
 #define allocfs_iomap_write(iocb, from, ops) \
 	iomap_file_buffered_write(iocb, from, ops, NULL)
 #define allocfs_freeze(sb) freeze_super(sb, FREEZE_HOLDER_KERNEL)

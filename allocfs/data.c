@@ -66,6 +66,30 @@ static int find(struct inode *inode, loff_t pos, loff_t length,
 	return allocfs_map_find(inode, pos >> inode->i_blkbits, most, run);
 }
 
+/* Cut @run short of blocks whose write failed, or refuse it if it starts there. */
+static int check_readable(struct inode *inode, struct allocfs_run *run)
+{
+	if (run->block)
+		run->count =
+			allocfs_readable_blocks(inode, run->index, run->count);
+	return run->count ? 0 : -EIO;
+}
+
+/* A write of part of a block keeps the rest, so that must be readable. */
+static int check_edge(struct inode *inode, loff_t pos)
+{
+	if (IS_ALIGNED(pos, i_blocksize(inode)))
+		return 0;
+	return allocfs_readable_blocks(inode, pos >> inode->i_blkbits, 1) ?
+		       0 :
+		       -EIO;
+}
+
+static int check_edges(struct inode *inode, loff_t pos, loff_t length)
+{
+	return check_edge(inode, pos) ?: check_edge(inode, pos + length);
+}
+
 static int read_begin(struct inode *inode, loff_t pos, loff_t length,
 		      unsigned int flags, struct iomap *iomap,
 		      struct iomap *srcmap)
@@ -79,6 +103,8 @@ static int read_begin(struct inode *inode, loff_t pos, loff_t length,
 		cond_resched();
 	}
 	err = find(inode, pos, length, &run);
+	if (!err && !(flags & IOMAP_REPORT))
+		err = check_readable(inode, &run);
 	if (err)
 		return err;
 	describe(inode, &run, iomap);
@@ -125,6 +151,8 @@ static int fill_hole(struct inode *inode, loff_t pos, loff_t length,
 	if (!length)
 		return -EFAULT;
 
+	/* The whole folio is read and written, perhaps under a direct write. */
+	inode_dio_wait(inode);
 	folio = lock_uptodate_folio(inode, pos, length);
 	if (IS_ERR(folio))
 		return PTR_ERR(folio);
@@ -149,7 +177,8 @@ static int write_begin(struct inode *inode, loff_t pos, loff_t length,
 	int err;
 
 	if (is_inside(inode, index)) {
-		err = find(inode, pos, length, &run);
+		err = check_edges(inode, pos, length) ?:
+			      find(inode, pos, length, &run);
 		if (!err && !run.block) {
 			err = fill_hole(inode, pos, length, &run);
 			mark_inode_dirty(inode);
@@ -190,14 +219,19 @@ static int direct_begin(struct inode *inode, loff_t pos, loff_t length,
 		return err;
 	if (write && !run.block)
 		return -ENOTBLK;
+	/* A mapped write may have just filled a hole here, in memory only. */
+	if (run.block && inode->i_mapping->nrpages)
+		err = filemap_write_and_wait_range(
+			inode->i_mapping, pos,
+			allocfs_to_bytes(inode->i_sb, run.index + run.count) -
+				1);
+	if (!err)
+		err = write ? check_edges(inode, pos, length) :
+			      check_readable(inode, &run);
 	describe(inode, &run, iomap);
 	if (write)
 		iomap->flags |= IOMAP_F_DIRTY;
-	if (!run.block || !inode->i_mapping->nrpages)
-		return 0;
-	/* A mapped write may have just filled a hole here, in memory only. */
-	return filemap_write_and_wait_range(inode->i_mapping, iomap->offset,
-					    iomap->offset + iomap->length - 1);
+	return err;
 }
 
 const struct iomap_ops allocfs_direct_ops = { .iomap_begin = direct_begin };
@@ -270,8 +304,47 @@ static int map_for_writeback(struct iomap_writepage_ctx *ctx,
 	return err;
 }
 
+/* iomap's own completion, which is the same for every write. */
+static bio_end_io_t *finish_writeback;
+
+/* Note the outcome while writeback still holds the folios in the cache. */
+static void writeback_done(struct bio *bio)
+{
+	const struct iomap_ioend *ioend = iomap_ioend_from_bio(bio);
+	struct inode *inode = ioend->io_inode;
+	u32 start = ioend->io_offset >> inode->i_blkbits;
+	u32 end = start + allocfs_to_blocks(inode->i_sb, ioend->io_size);
+
+	if (unlikely(bio->bi_status))
+		allocfs_note_unwritten(inode, start, end);
+	else
+		allocfs_clear_unwritten(inode, start, end);
+	READ_ONCE(finish_writeback)(bio);
+}
+
+static int prepare_writeback(struct iomap_ioend *ioend, int status)
+{
+	struct bio *bio = allocfs_ioend_bio(ioend);
+
+	if (!READ_ONCE(finish_writeback))
+		WRITE_ONCE(finish_writeback, bio->bi_end_io);
+	bio->bi_end_io = writeback_done;
+	return status;
+}
+
+static void abandon_folio(struct folio *folio, loff_t pos)
+{
+	struct inode *inode = folio->mapping->host;
+
+	allocfs_note_unwritten(inode, pos >> inode->i_blkbits,
+			       (folio_pos(folio) + folio_size(folio)) >>
+				       inode->i_blkbits);
+}
+
 static const struct iomap_writeback_ops writeback_ops = {
 	.map_blocks = map_for_writeback,
+	.prepare_ioend = prepare_writeback,
+	.discard_folio = abandon_folio,
 };
 
 static int allocfs_writepages(struct address_space *mapping,

@@ -143,12 +143,17 @@ static const struct iomap_dio_ops direct_write_ops = {
 	.end_io = direct_write_done,
 };
 
-/* Whether a write touches only blocks that the file has.  Holes only shrink. */
+/*
+ * Whether a write touches only blocks that the file has.  One that ends with the
+ * file, within a block, does not count: iomap zeroes the rest of that block.
+ */
 static bool is_overwrite(struct inode *inode, loff_t pos, size_t count)
 {
 	u32 index = pos >> inode->i_blkbits, cost;
+	loff_t size = i_size_read(inode);
 
-	return pos + count <= i_size_read(inode) &&
+	return (pos + count < size ||
+		pos + count == round_down(size, i_blocksize(inode))) &&
 	       !allocfs_map_cost(inode, index,
 				 allocfs_to_blocks(inode->i_sb, pos + count) -
 					 index,

@@ -366,7 +366,7 @@ void allocfs_evict_inode(struct inode *inode)
 	allocfs_close_window(inode);
 	dquot_drop(inode);
 	clear_inode(inode);
-	allocfs_drop_creditor(inode);
+	allocfs_allocation_put(ai->creditor);
 	allocfs_allocation_put(ai->allocation);
 	brelse(ai->bh);
 }

@@ -131,6 +131,8 @@ struct allocfs_sb {
 	/* Guards "orphans", the inodes that have no name but are not yet freed. */
 	spinlock_t orphans_lock;
 	struct list_head orphans;
+
+	struct xarray unwritten; /* by inode number; see unwritten.c */
 };
 
 /* Blocks of a file that lie side by side on the disk, or a hole. */
@@ -167,8 +169,9 @@ struct allocfs_inode {
 	 * For an inode that is about to be freed: the part of its charge that
 	 * is to be refunded to someone else.  See allocfs_set_creditor().
 	 */
-	struct allocfs_account *creditor;
+	struct allocfs_allocation *creditor;
 	struct allocfs_amount owed;
+	bool owes_pool; /* a block: see allocfs_leave_pool() */
 
 	/* Guards map, the index blocks, window and i_blocks. */
 	struct rw_semaphore map_lock;
@@ -361,9 +364,9 @@ void allocfs_refund_blocks(struct inode *inode, u32 blocks);
 int allocfs_refund_share(struct inode *inode);
 int allocfs_charge_inode(struct allocfs_allocation *a);
 void allocfs_refund(struct inode *inode, struct allocfs_amount amount);
-void allocfs_set_creditor(struct inode *inode, struct allocfs_account *creditor,
+void allocfs_set_creditor(struct inode *inode,
+			  struct allocfs_allocation *creditor,
 			  struct allocfs_amount owed);
-void allocfs_drop_creditor(struct inode *inode);
 void allocfs_leave_pool(struct inode *inode);
 struct allocfs_allocation *allocfs_get_holder(struct inode *inode);
 void allocfs_set_holder(struct inode *inode, struct allocfs_allocation *a);
@@ -563,6 +566,12 @@ void allocfs_shut_down(struct super_block *sb);
 int allocfs_fill_super(struct super_block *sb, struct fs_context *fc);
 int allocfs_reconfigure(struct fs_context *fc);
 void allocfs_kill_super(struct super_block *sb);
+
+/* unwritten.c */
+void allocfs_note_unwritten(struct inode *inode, u32 start, u32 end);
+void allocfs_clear_unwritten(struct inode *inode, u32 start, u32 end);
+u32 allocfs_readable_blocks(struct inode *inode, u32 start, u32 count);
+void allocfs_drop_unwritten(struct allocfs_sb *sbi);
 
 /* xattr.c */
 struct allocfs_xattr {

@@ -172,6 +172,8 @@ int allocfs_punch_locked(struct inode *inode, u32 start, u32 end)
 		t.base = allocfs_tree_start(p.bits, t.depth);
 		err = punch_table(&p, &t);
 	}
+	if (!err)
+		allocfs_clear_unwritten(inode, start, end);
 	if (held != allocfs_blocks_held(inode)) {
 		allocfs_close_window(inode);
 		allocfs_store_inode(inode);

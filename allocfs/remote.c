@@ -93,5 +93,8 @@ int allocfs_remote_set(struct mnt_idmap *idmap, struct dentry *dentry,
 	    ((flags & ALLOCFS_EXCL) && allocfs_is_allocation(d_inode(dentry))))
 		return -EEXIST;
 	err = allocfs_reallocate(idmap, dentry, &request, flags);
-	return err == -EBUSY ? -EFBIG : err;
+	if (err)
+		return err == -EBUSY ? -EFBIG : err;
+	/* The server takes an xattr to be on the disk once it is set. */
+	return allocfs_meta_write(dentry->d_sb, ALLOCFS_I(d_inode(dentry))->bh);
 }

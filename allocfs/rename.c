@@ -94,24 +94,33 @@ static int prepare(struct rename *r, unsigned int flags)
 	return err ?: find_entries(to, from);
 }
 
+/* Whether losing its name frees the target's blocks by the time rename returns. */
+static bool is_last_hold(const struct side *s)
+{
+	/* The dentry is held by the lookup and by vfs_rename(), even if not open. */
+	return is_dir(s) ||
+	       (s->inode->i_nlink == 1 && d_count(s->dentry) == 2 &&
+		atomic_read(&s->inode->i_count) == 1);
+}
+
 /*
- * The part of the target's charge that can count as room.  The target is freed
- * only after rename returns, so until then the source goes on paying that much.
+ * The part of the target's own charge that can count as room.  It is freed only
+ * after the move, so until then the source goes on paying that much.
  */
 static struct allocfs_amount room_from_target(const struct rename *r)
 {
 	struct allocfs_amount moving = charge_of(r->from.inode), freed;
 	struct inode *target = r->to.inode;
 
-	if (!target || r->to.moves || holder(target) != holder(r->to.dir) ||
-	    allocfs_amount_within(moving, allocfs_avail(holder(target))))
+	if (!target || r->to.moves ||
+	    allocfs_amount_within(moving, allocfs_avail(holder(r->to.dir))) ||
+	    !is_last_hold(&r->to) || allocfs_xattr_unshare(target))
 		return ALLOCFS_AMOUNT(0, 0);
-	/* Nothing is freed while it has another name or is open. */
-	if ((!is_dir(&r->to) && target->i_nlink != 1) ||
-	    d_count(r->to.dentry) != 1 || atomic_read(&target->i_count) != 1 ||
-	    allocfs_xattr_unshare(target))
+	freed = ALLOCFS_AMOUNT(allocfs_blocks_held(target), 1);
+	if (allocfs_is_allocation(target))
+		freed.blocks -= holder(target)->pooled;
+	else if (holder(target) != holder(r->to.dir))
 		return ALLOCFS_AMOUNT(0, 0);
-	freed = charge_of(target);
 	return allocfs_amount_sub(moving, allocfs_amount_sub(moving, freed));
 }
 
@@ -158,7 +167,7 @@ static int move_charges(const struct rename *r)
 
 	/* i_rwsem does not keep a mapped write from adding blocks. */
 	down_write(&ALLOCFS_I(from->inode)->map_lock);
-	if (to->moves)
+	if (to->inode)
 		down_write_nested(&ALLOCFS_I(to->inode)->map_lock,
 				  SINGLE_DEPTH_NESTING);
 	plan_side(&move, 0, from);
@@ -167,16 +176,16 @@ static int move_charges(const struct rename *r)
 	if (!err) {
 		rehome(from, to);
 		rehome(to, from);
+		if (room.inodes)
+			allocfs_set_creditor(to->inode, holder(from->dir),
+					     room);
 	} else if (err == -ENOSPC) {
 		allocfs_trace(refuse, holder(to->dir), from->inode->i_ino,
 			      charge_of(from->inode));
 	}
-	if (to->moves)
+	if (to->inode)
 		up_write(&ALLOCFS_I(to->inode)->map_lock);
 	up_write(&ALLOCFS_I(from->inode)->map_lock);
-
-	if (!err && (room.blocks || room.inodes))
-		allocfs_set_creditor(to->inode, move.account[0], room);
 	return err;
 }
 

@@ -42,7 +42,7 @@ static bool read_settings(const struct super_block *sb,
 	       pick(&s->children, mask & ALLOCFS_SET_CHILDREN, state->children,
 		    0) &&
 	       pick(&s->pool_used, mask & ALLOCFS_SET_POOL_USED,
-		    allocfs_to_blocks(sb, state->pool_used), 0);
+		    state->pool_used, 0);
 }
 
 static bool mask_applies(const struct inode *inode, u64 mask)
@@ -127,6 +127,21 @@ static int set_counts(struct inode *inode, const struct settings *s)
 	return 0;
 }
 
+/* During a pause, whoever holds the lock may be waiting for the pause to end. */
+static int lock_target(struct inode *inode)
+{
+	unsigned long deadline = jiffies + HZ;
+
+	if (!READ_ONCE(ALLOCFS_SB(inode->i_sb)->paused_by))
+		return down_write_killable(&inode->i_rwsem);
+	while (!inode_trylock(inode)) {
+		if (time_after(jiffies, deadline))
+			return -EBUSY;
+		schedule_timeout_uninterruptible(1);
+	}
+	return 0;
+}
+
 static int set_state(struct inode *inode, const struct allocfs_state *state)
 {
 	struct settings settings;
@@ -134,8 +149,7 @@ static int set_state(struct inode *inode, const struct allocfs_state *state)
 
 	if (!read_settings(inode->i_sb, state, &settings))
 		return -EINVAL;
-	/* Whoever holds it may be waiting for our own pause to end. */
-	err = down_write_killable(&inode->i_rwsem);
+	err = lock_target(inode);
 	if (err)
 		return err;
 	if (!inode->i_nlink)
@@ -150,6 +164,23 @@ static int set_state(struct inode *inode, const struct allocfs_state *state)
 	return err;
 }
 
+/* Freeing a deleted inode waits out a pause, so it must not even be looked up. */
+static int check_has_name(struct super_block *sb, u64 ino)
+{
+	const struct allocfs_disk_inode *raw;
+	struct buffer_head *bh;
+	int err;
+
+	if (!allocfs_ino_valid(ALLOCFS_SB(sb), ino))
+		return -ENOENT;
+	raw = allocfs_read_raw_inode(sb, ino, &bh);
+	if (IS_ERR(raw))
+		return PTR_ERR(raw);
+	err = raw->links ? 0 : -ENOENT;
+	brelse(bh);
+	return err;
+}
+
 static int set_on(struct file *file, const struct allocfs_state *state,
 		  unsigned int flags)
 {
@@ -158,6 +189,9 @@ static int set_on(struct file *file, const struct allocfs_state *state,
 
 	if (!(flags & ALLOCFS_BY_INO))
 		return set_state(inode, state);
+	err = check_has_name(inode->i_sb, state->ino);
+	if (err)
+		return err;
 	inode = allocfs_iget(inode->i_sb, state->ino);
 	if (IS_ERR(inode))
 		return inode == ERR_PTR(-ESTALE) ? -ENOENT : PTR_ERR(inode);

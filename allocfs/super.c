@@ -11,6 +11,7 @@ static void release(struct super_block *sb)
 
 	allocfs_allocation_put(sbi->root);
 	WARN_ON(!xa_empty(&sbi->loaded));
+	allocfs_drop_unwritten(sbi);
 	allocfs_drop_groups(sbi);
 	brelse(sbi->super_bh);
 }
@@ -153,6 +154,7 @@ int allocfs_fill_super(struct super_block *sb, struct fs_context *fc)
 	spin_lock_init(&sbi->tree_lock);
 	mutex_init(&sbi->loaded_lock);
 	xa_init(&sbi->loaded);
+	xa_init_flags(&sbi->unwritten, XA_FLAGS_LOCK_IRQ);
 	spin_lock_init(&sbi->orphans_lock);
 	INIT_LIST_HEAD(&sbi->orphans);
 

@@ -95,7 +95,8 @@ struct allocfs_state {
 	__aligned_u64 inodes;
 	__aligned_u64 iused;
 	__aligned_u64 children;
-	__aligned_u64 pool_used;
+	__aligned_u64
+		pool_used; /* allocations whose first block is the pool's */
 };
 #define ALLOCFS_STATE_SIZE_VER0 72
 
