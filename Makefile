@@ -33,7 +33,7 @@ SUBMAKE_FLAGS = --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell 
 
 all:
 	@$(NEED) build
-	@$(MAKE) $(SUBMAKE_FLAGS) programs $(if $(wildcard allocfs/Kbuild),module)
+	@$(MAKE) $(SUBMAKE_FLAGS) programs module
 
 -include syscalls/rules.mk tools/rules.mk fsck/rules.mk tests/rules.mk \
 	tests/bench/rules.mk debian/rules.mk

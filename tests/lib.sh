@@ -203,13 +203,7 @@ assert_alloc() {
 	done
 }
 
-make_fs() {
-	if command -v mkfs.allocfs >/dev/null; then
-		mkfs.allocfs -q -F -b 4096 "${@:3}" "$1" "$2"
-	else
-		mke2fs -t ext2 -I 256 -m 0 -q -F -b 4096 "${@:3}" "$1" "$2"
-	fi
-}
+make_fs() { mkfs.allocfs -q -F -b 4096 "${@:3}" "$1" "$2"; }
 
 mount_fs() {
 	mount -t allocfs ${1:+-o "$1"} "$DEV" "$MNT" || return
@@ -256,7 +250,6 @@ check_fs() {
 	if ! report=$(e2fsck -fn "$device" 2>&1) || [[ $report == *'? no'* ]]; then
 		fail "e2fsck -fn: $report"
 	fi
-	command -v fixalloc >/dev/null || return 0
 	report=$(fixalloc -n "$device" 2>&1) || fail "fixalloc -n: $report"
 }
 

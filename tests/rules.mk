@@ -2,7 +2,6 @@
 
 UNIT_TESTS := $(patsubst %.c,$(B)/%,$(wildcard tests/unit/*.c))
 TEST_PROGS := $(patsubst tests/progs/%.c,$(B)/tests/bin/%,$(wildcard tests/progs/*.c))
-TEST_LIB := $(if $(wildcard syscalls/rules.mk),$(B)/lib/liballocfs.a)
 
 .PHONY: test-programs
 test-programs: programs $(UNIT_TESTS) $(TEST_PROGS)
@@ -11,6 +10,6 @@ $(UNIT_TESTS): $(B)/%: $(B)/%.o
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS) $(shell pkg-config --libs check)
 
 # Static, because the dynamic linker is most of a start-up under emulation.
-$(TEST_PROGS): $(B)/tests/bin/%: $(B)/tests/progs/%.o $(TEST_LIB)
+$(TEST_PROGS): $(B)/tests/bin/%: $(B)/tests/progs/%.o $(B)/lib/liballocfs.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -static -pthread -o $@ $^ $(LDLIBS)
