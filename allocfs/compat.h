@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The driver is written for Linux 6.12.  This is the only file that tests the
- * kernel's version.
+ * The driver is written for Linux 6.12, and this file serves 6.1 too.  It is the
+ * only one that tests the kernel's version.
  */
 #ifndef ALLOCFS_COMPAT_H
 #define ALLOCFS_COMPAT_H
@@ -14,6 +14,10 @@
 
 /* Below a huge page: see make_page_writable(). */
 #define ALLOCFS_MAX_FOLIO_SIZE SZ_1M
+
+/* Before allowing a later kernel, check that a fault still maps one page. */
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0) && \
+	LINUX_VERSION_CODE < KERNEL_VERSION(6, 13, 0)
 
 typedef struct dentry allocfs_acl_target;
 #define allocfs_acl_inode(target) d_inode(target)
@@ -46,5 +50,78 @@ static inline struct folio *allocfs_grab_folio(struct address_space *mapping,
 					   fgf_set_order(length),
 				   mapping_gfp_mask(mapping));
 }
+
+#elif LINUX_VERSION_CODE >= KERNEL_VERSION(6, 1, 0) && \
+	LINUX_VERSION_CODE < KERNEL_VERSION(6, 2, 0)
+
+#include <linux/buffer_head.h>
+#include <linux/mount.h>
+#include <linux/posix_acl.h>
+#include <linux/posix_acl_xattr.h>
+
+/* A mount's id mapping is a user namespace. */
+#define mnt_idmap user_namespace
+#define user_namespace(mnt) mnt_user_ns(mnt)
+#define nop_mnt_idmap init_user_ns
+#define generic_fillattr(idmap, mask, inode, stat) \
+	generic_fillattr(idmap, inode, stat)
+
+/* ACLs are reached through xattr handlers, and by inode. */
+typedef struct inode allocfs_acl_target;
+#define allocfs_acl_inode(target) (target)
+#define allocfs_acl_target_of(dentry) d_inode(dentry)
+#define ALLOCFS_ACL_OPS .get_acl = allocfs_get_acl, .set_acl = allocfs_set_acl
+#define ALLOCFS_ACL_HANDLERS \
+	&posix_acl_access_xattr_handler, &posix_acl_default_xattr_handler,
+
+#define ALLOCFS_WRITEBACK_LENGTH
+#define ALLOCFS_COMPAT_AOPS .error_remove_page = generic_error_remove_page,
+#define ALLOCFS_COMPAT_SUPER_OPS
+
+#define allocfs_ioend_bio(ioend) ((ioend)->io_bio)
+#define iomap_ioend_from_bio(bio) ((struct iomap_ioend *)(bio)->bi_private)
+#define iomap_dirty_folio filemap_dirty_folio
+#define filemap_splice_read generic_file_splice_read
+#define vmf_fs_error block_page_mkwrite_return
+#define generic_encode_ino32_fh NULL
+#define super_set_uuid(sb, uuid, size) memcpy(&(sb)->s_uuid, uuid, size)
+
+/* A freeze has no holder, so fsfreeze -u also ends a pause. */
+#define allocfs_freeze freeze_super
+#define allocfs_thaw thaw_super
+
+#define inode_get_atime(inode) ((inode)->i_atime)
+#define inode_get_mtime(inode) ((inode)->i_mtime)
+#define inode_set_atime_to_ts(inode, ts) ((inode)->i_atime = (ts))
+#define inode_set_mtime_to_ts(inode, ts) ((inode)->i_mtime = (ts))
+#define simple_inode_init_ts(inode) \
+	((inode)->i_atime = (inode)->i_mtime = inode_set_ctime_current(inode))
+
+static inline ssize_t allocfs_iomap_write(struct kiocb *iocb,
+					  struct iov_iter *from,
+					  const struct iomap_ops *ops)
+{
+	ssize_t ret = iomap_file_buffered_write(iocb, from, ops);
+
+	if (ret > 0)
+		iocb->ki_pos += ret;
+	return ret;
+}
+
+/* Large folios cannot be kept below a huge page here, so there are none. */
+static inline void allocfs_use_large_folios(struct address_space *mapping)
+{
+}
+
+static inline struct folio *allocfs_grab_folio(struct address_space *mapping,
+					       loff_t pos, size_t length)
+{
+	return __filemap_get_folio(mapping, pos >> PAGE_SHIFT, FGP_LOCK | FGP_WRITE | FGP_CREAT | FGP_STABLE | FGP_NOFS, mapping_gfp_mask(mapping)) ?:
+		       ERR_PTR(-ENOMEM);
+}
+
+#else
+#error "allocfs builds against Linux 6.1 and 6.12"
+#endif
 
 #endif
