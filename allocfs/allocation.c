@@ -191,10 +191,9 @@ int allocfs_reallocate(struct mnt_idmap *idmap, struct dentry *dentry,
 		return -EINVAL;
 	if (!inode->i_nlink || IS_ROOT(dentry))
 		return -ENOENT;
-	if (allocfs_is_shut_down(inode->i_sb))
-		return -EIO;
 	above = dget_parent(dentry);
-	err = may_reallocate(idmap, d_inode(above), inode);
+	err = allocfs_may_change(inode->i_sb) ?:
+		      may_reallocate(idmap, d_inode(above), inode);
 	dput(above);
 	if (err)
 		return err;

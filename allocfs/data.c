@@ -248,7 +248,7 @@ static int make_page_writable(struct inode *inode, struct folio *folio,
 
 	if (folio->mapping != inode->i_mapping || length <= 0)
 		return -EFAULT;
-	if (allocfs_is_shut_down(inode->i_sb))
+	if (allocfs_may_change(inode->i_sb))
 		return -EIO;
 	/* Dirty first: direct_begin() counts on it. */
 	folio_mark_dirty(folio);

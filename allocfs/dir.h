@@ -83,8 +83,7 @@ int allocfs_block_find(struct inode *dir, u32 index, const struct qstr *name,
 		       struct allocfs_slot *slot);
 int allocfs_block_room(struct inode *dir, u32 index, unsigned int name_len,
 		       bool may_pack, struct allocfs_slot *slot);
-int allocfs_block_pack(struct inode *dir, const struct buffer_head *from,
-		       struct buffer_head *to, unsigned int start);
+int allocfs_block_pack(struct inode *dir, struct buffer_head *bh);
 void allocfs_block_start(struct inode *dir, struct buffer_head *bh, u32 above);
 void allocfs_slot_fill(struct inode *dir, struct allocfs_slot *slot,
 		       const struct qstr *name, const struct inode *inode);

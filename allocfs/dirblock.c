@@ -105,40 +105,40 @@ static unsigned int used_by(const struct allocfs_disk_dirent *entry)
 	return entry->ino ? allocfs_entry_size(entry->name_len) : 0;
 }
 
-/*
- * Copy the entries of @from, starting with the one at byte @start, to @to with
- * no gaps.  The two may be one block.  Returns the last entry's offset.
- */
-int allocfs_block_pack(struct inode *dir, const struct buffer_head *from,
-		       struct buffer_head *to, unsigned int start)
+/* Move the entries together, in order.  Returns the last one's offset. */
+int allocfs_block_pack(struct inode *dir, struct buffer_head *bh)
 {
-	struct allocfs_disk_dirent *entry, *last = (void *)to->b_data;
-	unsigned int length, end = 0;
+	struct allocfs_disk_dirent *entry, *last = (void *)bh->b_data;
+	unsigned int offset, length, end = 0;
+
+	/* Check first, so that a damaged block is left as e2fsck should find it. */
+	allocfs_for_each_entry(entry, offset, dir, bh)
+		;
+	if (entry)
+		return PTR_ERR(entry);
 
 	/* Nothing may write the block out while its entries are on the move. */
-	lock_buffer(to);
-	for (; start < from->b_size; start += length) {
+	lock_buffer(bh);
+	for (offset = 0; offset + sizeof(*entry) <= bh->b_size;
+	     offset += length) {
 		unsigned int size;
 
-		entry = allocfs_entry_at(dir, from, start);
-		if (IS_ERR(entry)) {
-			unlock_buffer(to);
-			return PTR_ERR(entry);
-		}
-		length = le16_to_cpu(entry->length);
+		entry = (void *)bh->b_data + offset;
+		length = clamp_t(unsigned int, le16_to_cpu(entry->length),
+				 sizeof(*entry), bh->b_size - offset);
 		size = min(used_by(entry), length);
 		if (!size)
 			continue;
-		last = memmove(to->b_data + end, entry, size);
+		last = memmove(bh->b_data + end, entry, size);
 		last->length = cpu_to_le16(size);
 		end += size;
 	}
-	memset(to->b_data + end, 0, to->b_size - end);
-	start = (char *)last - to->b_data;
-	last->length = cpu_to_le16(to->b_size - start);
-	unlock_buffer(to);
-	allocfs_meta_dirty(to);
-	return start;
+	memset(bh->b_data + end, 0, bh->b_size - end);
+	offset = (char *)last - bh->b_data;
+	last->length = cpu_to_le16(bh->b_size - offset);
+	unlock_buffer(bh);
+	allocfs_meta_dirty(bh);
+	return offset;
 }
 
 /*
@@ -162,7 +162,7 @@ int allocfs_block_room(struct inode *dir, u32 index, unsigned int name_len,
 		spare += gap;
 	}
 	if (!entry && may_pack && spare >= need) {
-		int last = allocfs_block_pack(dir, bh, bh, 0);
+		int last = allocfs_block_pack(dir, bh);
 
 		entry = last < 0 ? ERR_PTR(last) : (void *)bh->b_data + last;
 	}

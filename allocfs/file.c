@@ -35,7 +35,8 @@ static void clear_past_end(struct inode *inode)
 
 static ssize_t check_write(struct kiocb *iocb, struct iov_iter *from)
 {
-	ssize_t count = generic_write_checks(iocb, from);
+	ssize_t count = allocfs_may_change(file_inode(iocb->ki_filp)->i_sb) ?:
+				generic_write_checks(iocb, from);
 
 	if (count <= 0)
 		return count;
@@ -216,8 +217,6 @@ static ssize_t allocfs_write_iter(struct kiocb *iocb, struct iov_iter *from)
 	bool direct = iocb->ki_flags & IOCB_DIRECT;
 	ssize_t ret;
 
-	if (allocfs_is_shut_down(inode->i_sb))
-		return -EIO;
 	if (direct) {
 		ret = write_direct_shared(iocb, from);
 		if (ret != -ENOTBLK)
@@ -337,11 +336,9 @@ static long allocfs_fallocate(struct file *file, int mode, loff_t start,
 
 	if (mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_PUNCH_HOLE))
 		return -EOPNOTSUPP;
-	if (allocfs_is_shut_down(inode->i_sb))
-		return -EIO;
 	inode_lock(inode);
 	inode_dio_wait(inode);
-	err = file_modified(file);
+	err = allocfs_may_change(inode->i_sb) ?: file_modified(file);
 	if (!err) {
 		filemap_invalidate_lock(inode->i_mapping);
 		if (mode & FALLOC_FL_PUNCH_HOLE)
@@ -370,12 +367,9 @@ int allocfs_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 		return -EIO;
 	if (!test_bit(ALLOCFS_SB_IN_USE, &ALLOCFS_SB(sb)->flags))
 		return err;
-	/* Remounting read-only clears the bit first, so this was an error. */
-	if (sb_rdonly(sb))
-		return -EROFS;
 	if (!datasync || !allocfs_shape_is_stored(inode))
 		allocfs_store_inode(inode);
-	return allocfs_meta_flush(sb) ?: err;
+	return allocfs_meta_flush(sb) ?: err ?: allocfs_may_change(sb);
 }
 
 static loff_t allocfs_llseek(struct file *file, loff_t pos, int whence)

@@ -13,19 +13,13 @@ static const char *const compat_names[32] = {
 };
 
 static const char *const incompat_names[32] = {
-	[2] = "needs_recovery",
-	[3] = "journal_dev",
-	[4] = "meta_bg",
-	[6] = "extent",
-	[7] = "64bit",
-	[8] = "mmp",
-	[9] = "flex_bg",
-	[10] = "ea_inode",
-	[13] = "metadata_csum_seed",
-	[14] = "large_dir",
-	[15] = "inline_data",
-	[16] = "encrypt",
-	[17] = "casefold",
+
+	[3] = "journal_dev", [4] = "meta_bg",
+	[6] = "extent",	     [7] = "64bit",
+	[8] = "mmp",	     [9] = "flex_bg",
+	[10] = "ea_inode",   [13] = "metadata_csum_seed",
+	[14] = "large_dir",  [15] = "inline_data",
+	[16] = "encrypt",    [17] = "casefold",
 };
 
 static const char *const ro_compat_names[32] = {
@@ -60,6 +54,12 @@ static int check_features(struct super_block *sb, struct fs_context *fc)
 	char list[FEATURE_LIST_SIZE] = "";
 	u32 inode_size = le16_to_cpu(super->inode_size);
 
+	if (le32_to_cpu(super->incompat) & ALLOCFS_INCOMPAT_RECOVER) {
+		allocfs_explain(
+			sb, fc,
+			"another driver's journal needs replaying; run e2fsck, then fixalloc");
+		return -EFSCORRUPTED;
+	}
 	list_features(list, "C",
 		      le32_to_cpu(super->compat) & ~ALLOCFS_COMPAT_KNOWN,
 		      compat_names);

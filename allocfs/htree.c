@@ -236,10 +236,11 @@ static int grow_index(struct inode *dir, struct allocfs_index_path *path,
 	unsigned int stay = full == root ? 0 : full->count / 2;
 
 	if (full != root && root->count == table_limit(root)) {
-		allocfs_message(dir->i_sb, KERN_WARNING,
+		allocfs_message(dir->i_sb, KERN_INFO,
 				"the index of directory %lu is full",
 				dir->i_ino);
-		return -ENOSPC;
+		return allocfs_refuse(ALLOCFS_I(dir)->allocation, dir->i_ino,
+				      keep);
 	}
 	keep.blocks++; /* for the leaf that this is all for */
 	node.bh = allocfs_dir_grow(dir, keep);
@@ -316,7 +317,7 @@ static int drop_items(struct inode *dir, struct buffer_head *bh,
 
 		entry->ino = 0;
 	}
-	return min(allocfs_block_pack(dir, bh, bh, 0), 0);
+	return min(allocfs_block_pack(dir, bh), 0);
 }
 
 static int move_half(struct inode *dir, struct allocfs_index_path *path,
@@ -414,8 +415,10 @@ static void write_root(struct inode *dir, struct buffer_head *bh, u32 above)
 /* Turn a directory of one full block into a root and one leaf. */
 int allocfs_index_create(struct inode *dir, struct allocfs_amount keep)
 {
+	struct leaf_item dots[2] = {};
 	struct allocfs_slot dotdot;
 	struct buffer_head *leaf;
+	u32 above;
 	int err = allocfs_block_find(dir, 0, &dotdot_name, &dotdot);
 
 	if (err)
@@ -425,16 +428,17 @@ int allocfs_index_create(struct inode *dir, struct allocfs_amount keep)
 		brelse(dotdot.bh);
 		return PTR_ERR(leaf);
 	}
-	err = allocfs_block_pack(dir, dotdot.bh, leaf,
-				 (char *)dotdot.entry - dotdot.bh->b_data +
-					 le16_to_cpu(dotdot.entry->length));
-	if (err >= 0) {
+	above = le32_to_cpu(dotdot.entry->ino);
+	memcpy(leaf->b_data, dotdot.bh->b_data, leaf->b_size);
+	dots[1].offset = (char *)dotdot.entry - dotdot.bh->b_data;
+	err = drop_items(dir, leaf, dots, ARRAY_SIZE(dots));
+	if (!err) {
 		ALLOCFS_I(dir)->flags |= FS_INDEX_FL;
 		secure_last_block(dir, leaf);
-		write_root(dir, dotdot.bh, le32_to_cpu(dotdot.entry->ino));
+		write_root(dir, dotdot.bh, above);
 		allocfs_store_inode(dir);
 	}
 	brelse(leaf);
 	brelse(dotdot.bh);
-	return min(err, 0);
+	return err;
 }

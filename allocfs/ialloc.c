@@ -154,8 +154,12 @@ static void init_inode(struct mnt_idmap *idmap, struct inode *inode,
 	struct allocfs_inode *ai = ALLOCFS_I(inode);
 
 	inode_init_owner(idmap, inode, dir, mode);
-	if (ALLOCFS_SB(dir->i_sb)->options.grpid)
+	if (ALLOCFS_SB(dir->i_sb)->options.grpid &&
+	    !gid_eq(inode->i_gid, dir->i_gid)) {
 		inode->i_gid = dir->i_gid;
+		/* The caller need not be in that group. */
+		inode->i_mode &= ~S_ISGID;
+	}
 	inode->i_rdev = rdev;
 	inode->i_generation = get_random_u32();
 	ai->btime = simple_inode_init_ts(inode);
@@ -178,7 +182,7 @@ struct inode *allocfs_new_inode(struct mnt_idmap *idmap, struct inode *dir,
 	if (!inode)
 		return ERR_PTR(-ENOMEM);
 	init_inode(idmap, inode, dir, mode, rdev);
-	err = dquot_initialize(inode);
+	err = allocfs_may_change(dir->i_sb) ?: dquot_initialize(inode);
 	if (err)
 		goto put;
 	err = dquot_alloc_inode(inode);

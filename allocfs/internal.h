@@ -83,6 +83,8 @@ struct allocfs_options {
 enum {
 	ALLOCFS_SB_IN_USE, /* the disk is marked as mounted for writing */
 	ALLOCFS_SB_SUSPECT, /* the counts may be wrong: fixalloc must run */
+	ALLOCFS_SB_DAMAGED, /* the structure is wrong too: e2fsck must run */
+	ALLOCFS_SB_STOPPED, /* by errors=remount-ro */
 	ALLOCFS_SB_SHUT_DOWN,
 };
 
@@ -231,6 +233,16 @@ static inline bool allocfs_is_allocation(const struct inode *inode)
 static inline bool allocfs_is_shut_down(const struct super_block *sb)
 {
 	return unlikely(test_bit(ALLOCFS_SB_SHUT_DOWN, &ALLOCFS_SB(sb)->flags));
+}
+
+/* Asked at the start of every change: open files outlive a forced remount. */
+static inline int allocfs_may_change(const struct super_block *sb)
+{
+	if (allocfs_is_shut_down(sb))
+		return -EIO;
+	return unlikely(test_bit(ALLOCFS_SB_STOPPED, &ALLOCFS_SB(sb)->flags)) ?
+		       -EROFS :
+		       0;
 }
 
 static inline u64 allocfs_to_blocks(const struct super_block *sb, u64 bytes)
@@ -555,6 +567,7 @@ __printf(3, 4) void allocfs_explain(struct super_block *sb,
 #define allocfs_corrupt(sb, ...) \
 	(allocfs_report(sb, __VA_ARGS__), -EFSCORRUPTED)
 int allocfs_load_root(struct super_block *sb, struct fs_context *fc);
+void allocfs_top_up_pool(struct super_block *sb);
 int allocfs_start_writing(struct super_block *sb, struct fs_context *fc);
 int allocfs_mark_in_use(struct super_block *sb);
 int allocfs_mark_clean(struct super_block *sb);

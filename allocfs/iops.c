@@ -65,8 +65,9 @@ static int allocfs_fileattr_set(struct mnt_idmap *idmap, struct dentry *dentry,
 	    (IS_IMMUTABLE(inode) && (flags & FS_IMMUTABLE_FL) &&
 	     flags != (ai->flags & SETTABLE_FLAGS)))
 		return -EPERM;
-	if (allocfs_is_shut_down(inode->i_sb))
-		return -EIO;
+	err = allocfs_may_change(inode->i_sb);
+	if (err)
+		return err;
 	/* Clean pages fault before they are written, and are refused then. */
 	if (S_ISREG(inode->i_mode) && (flags & FS_IMMUTABLE_FL)) {
 		inode_dio_wait(inode);
@@ -122,18 +123,21 @@ static int change_owner_and_size(struct mnt_idmap *idmap, struct inode *inode,
 		return err;
 	if (!S_ISREG(inode->i_mode))
 		return -EINVAL;
-	inode_set_mtime_to_ts(inode, inode_set_ctime_current(inode));
-	return allocfs_set_size(inode, attr->ia_size);
+	err = allocfs_set_size(inode, attr->ia_size);
+	if (inode->i_size == attr->ia_size)
+		inode_set_mtime_to_ts(inode, inode_set_ctime_current(inode));
+	return err;
 }
 
 static int allocfs_setattr(struct mnt_idmap *idmap, struct dentry *dentry,
 			   struct iattr *attr)
 {
 	struct inode *inode = d_inode(dentry);
-	int err;
+	umode_t before = inode->i_mode;
+	int err = allocfs_may_change(inode->i_sb);
 
-	if (allocfs_is_shut_down(inode->i_sb))
-		return -EIO;
+	if (err)
+		return err;
 	if (IS_IMMUTABLE(inode))
 		return -EPERM;
 	err = setattr_prepare(idmap, dentry, attr) ?:
@@ -144,6 +148,10 @@ static int allocfs_setattr(struct mnt_idmap *idmap, struct dentry *dentry,
 	if (attr->ia_valid & ATTR_MODE)
 		err = posix_acl_chmod(idmap, allocfs_acl_target_of(dentry),
 				      inode->i_mode);
+	/* The ACL is unchanged, so the mode must not claim otherwise. */
+	if (err)
+		inode->i_mode =
+			(inode->i_mode & ~S_IRWXUGO) | (before & S_IRWXUGO);
 	allocfs_store_inode(inode);
 	return err ?: allocfs_finish_change(inode);
 }

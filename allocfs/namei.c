@@ -105,8 +105,9 @@ struct inode *allocfs_make_inode(struct mnt_idmap *idmap, struct inode *dir,
 static int begin_name(struct inode *dir, const struct dentry *dentry,
 		      struct allocfs_amount keep, struct allocfs_slot *slot)
 {
-	return dquot_initialize(dir) ?:
-		       allocfs_dir_room(dir, &dentry->d_name, keep, slot);
+	int err = allocfs_may_change(dir->i_sb) ?: dquot_initialize(dir);
+
+	return err ?: allocfs_dir_room(dir, &dentry->d_name, keep, slot);
 }
 
 /* Give the new @inode, or pass on the error that it stands for. */
@@ -308,7 +309,8 @@ int allocfs_unlink(struct inode *dir, struct dentry *dentry)
 	struct allocfs_slot slot;
 	int err;
 
-	err = dquot_initialize(dir) ?: dquot_initialize(inode);
+	err = allocfs_may_change(dir->i_sb) ?: dquot_initialize(dir);
+	err = err ?: dquot_initialize(inode);
 	err = err ?: allocfs_dir_find_inode(dir, &dentry->d_name, inode, &slot);
 	if (err)
 		return err;

@@ -257,7 +257,7 @@ int allocfs_rename(struct mnt_idmap *idmap, struct inode *old_dir,
 
 	if (flags & ~(RENAME_NOREPLACE | RENAME_EXCHANGE | RENAME_WHITEOUT))
 		return -EINVAL;
-	err = prepare(&r, flags);
+	err = allocfs_may_change(old_dir->i_sb) ?: prepare(&r, flags);
 	if (!err && (flags & RENAME_WHITEOUT))
 		err = make_whiteout(idmap, &r);
 	if (!err && r.crosses)

@@ -208,8 +208,9 @@ static int set_with_access(struct file *file, const struct allocfs_state *state,
 
 	if (sb->s_magic != ALLOCFS_SUPER_MAGIC)
 		return -EOPNOTSUPP;
-	if (allocfs_is_shut_down(sb))
-		return -EIO;
+	err = allocfs_may_change(sb);
+	if (err)
+		return err;
 	/* Whoever paused the filesystem is its only writer. */
 	if (READ_ONCE(ALLOCFS_SB(sb)->paused_by) == file) {
 		if (__mnt_is_readonly(file->f_path.mnt))

@@ -65,6 +65,18 @@ static void change_state(struct allocfs_sb *sbi, u16 clear, u16 set)
 	allocfs_meta_dirty(sbi->super_bh);
 }
 
+static void stop_changes(struct super_block *sb)
+{
+	if (!test_and_set_bit(ALLOCFS_SB_STOPPED, &ALLOCFS_SB(sb)->flags))
+		pr_crit("allocfs (%s): now read-only\n", sb->s_id);
+	/* Show it too, where that is safe: a thaw skips a read-only filesystem. */
+	if (!down_write_trylock(&sb->s_umount))
+		return;
+	if (sb->s_writers.frozen == SB_UNFROZEN)
+		sb->s_flags |= SB_RDONLY;
+	up_write(&sb->s_umount);
+}
+
 /* The disk is damaged, or lost a write.  Applies errors=, and may sleep. */
 void allocfs_report(struct super_block *sb, const char *fmt, ...)
 {
@@ -74,6 +86,7 @@ void allocfs_report(struct super_block *sb, const char *fmt, ...)
 	struct va_format message = { fmt, &args };
 
 	set_bit(ALLOCFS_SB_SUSPECT, &sbi->flags);
+	set_bit(ALLOCFS_SB_DAMAGED, &sbi->flags);
 	if (allocfs_is_shut_down(sb))
 		return;
 	va_start(args, fmt);
@@ -85,10 +98,8 @@ void allocfs_report(struct super_block *sb, const char *fmt, ...)
 	change_state(sbi, 0, ALLOCFS_STATE_ERRORS);
 	if (policy == ALLOCFS_ERRORS_PANIC)
 		panic("allocfs (%s): damage found, and errors=panic", sb->s_id);
-	if (policy == ALLOCFS_ERRORS_RO && !sb_rdonly(sb)) {
-		pr_crit("allocfs (%s): now read-only\n", sb->s_id);
-		sb->s_flags |= SB_RDONLY;
-	}
+	if (policy == ALLOCFS_ERRORS_RO)
+		stop_changes(sb);
 }
 
 /* From here on every operation fails, and the disk stays marked as in use. */
@@ -195,11 +206,17 @@ static struct allocfs_allocation *read_root(struct super_block *sb,
 		     allocfs_allocation_decode(sb, record);
 }
 
-static void top_up_pool(struct allocfs_sb *sbi)
+/* The pool starts short on a full disk, and shrinks when quota files borrow. */
+void allocfs_top_up_pool(struct super_block *sb)
 {
+	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
 	u64 has = allocfs_account_read(&sbi->pool).size.blocks;
 	u64 full = sbi->blocks >> ALLOCFS_POOL_SHIFT;
 
+	/* Xattrs in the way of the root's record may need the last free block. */
+	if (!allocfs_has_record(sbi->root->raw) &&
+	    allocfs_has_inline_xattrs(d_inode(sb->s_root)))
+		return;
 	if (has < full)
 		allocfs_account_shift(&sbi->root->account, &sbi->pool,
 				      full - has);
@@ -219,7 +236,6 @@ int allocfs_load_root(struct super_block *sb, struct fs_context *fc)
 	if (!IS_ERR(root)) {
 		allocfs_allocation_bind(root, ALLOCFS_ROOT_INO, bh, raw);
 		sbi->root = root;
-		top_up_pool(sbi);
 		sbi->distrust = find_distrust(sbi->super, raw);
 		if (sbi->distrust)
 			set_bit(ALLOCFS_SB_SUSPECT, &sbi->flags);
@@ -264,7 +280,10 @@ int allocfs_mark_in_use(struct super_block *sb)
 
 	if (test_and_set_bit(ALLOCFS_SB_IN_USE, &sbi->flags))
 		return 0;
-	change_state(sbi, ALLOCFS_STATE_CLEAN, 0);
+	change_state(sbi, ALLOCFS_STATE_CLEAN,
+		     test_bit(ALLOCFS_SB_DAMAGED, &sbi->flags) ?
+			     ALLOCFS_STATE_ERRORS :
+			     0);
 	allocfs_store_record(sbi->root);
 	return allocfs_meta_write(sb, sbi->super_bh) ?:
 		       allocfs_meta_write(sb, sbi->root->bh);
@@ -291,6 +310,7 @@ int allocfs_start_writing(struct super_block *sb, struct fs_context *fc)
 			err);
 		return err;
 	}
+	allocfs_top_up_pool(sb);
 
 	lock_buffer(sbi->super_bh);
 	super->mount_time = cpu_to_le32(ktime_get_real_seconds());

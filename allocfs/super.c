@@ -170,6 +170,7 @@ int allocfs_fill_super(struct super_block *sb, struct fs_context *fc)
 		release(sb);
 		return err;
 	}
+	allocfs_top_up_pool(sb);
 	/* With a root in place, put_super cleans up after a failure. */
 	return sb_rdonly(sb) ? 0 : allocfs_start_writing(sb, fc);
 }
@@ -204,6 +205,9 @@ void allocfs_kill_super(struct super_block *sb)
 {
 	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
 
+	/* Even after errors=remount-ro, writes that were accepted must go out. */
+	if (sbi && test_bit(ALLOCFS_SB_IN_USE, &sbi->flags))
+		sb->s_flags &= ~SB_RDONLY;
 	kill_block_super(sb);
 	kfree(sbi);
 }

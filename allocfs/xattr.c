@@ -197,13 +197,15 @@ static int append(const struct allocfs_xattr *attr, void *data)
 	return 0;
 }
 
+/* What is taken out is left just past the end of the list. */
 static bool take_out(struct list *list, const struct allocfs_xattr *attr)
 {
 	unsigned int i;
 
 	for (i = 0; i < list->count; i++) {
 		if (!compare(&list->attrs[i], attr)) {
-			list->attrs[i] = list->attrs[--list->count];
+			list->count--;
+			swap(list->attrs[i], list->attrs[list->count]);
 			return true;
 		}
 	}
@@ -436,6 +438,10 @@ static int edit_one(struct edit *e, const struct allocfs_xattr *attr, int flags)
 		return existed ? -EEXIST : -ENODATA;
 	if (!attr->value)
 		return 0;
+	/* One that fits where it was, as an ACL does after chmod, needs no block. */
+	if (e->inside_changed &&
+	    attr->size <= e->inside.attrs[e->inside.count].size)
+		return append(attr, &e->inside);
 	e->block_changed = true;
 	return append(attr, &e->block);
 }
@@ -452,9 +458,7 @@ int allocfs_xattr_set(struct inode *inode, u8 space, const char *name,
 		return -ERANGE;
 	if (size > i_blocksize(inode))
 		return -ENOSPC;
-	if (allocfs_is_shut_down(inode->i_sb))
-		return -EIO;
-	err = dquot_initialize(inode);
+	err = allocfs_may_change(inode->i_sb) ?: dquot_initialize(inode);
 	if (err)
 		return err;
 	err = end_edit(&e, begin_edit(&e, inode) ?: edit_one(&e, &attr, flags));
