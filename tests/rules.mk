@@ -13,3 +13,5 @@ $(UNIT_TESTS): $(B)/%: $(B)/%.o
 $(TEST_PROGS): $(B)/tests/bin/%: $(B)/tests/progs/%.o $(B)/lib/liballocfs.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -static -pthread -o $@ $^ $(LDLIBS)
+
+$(B)/tests/unit/hash: LDLIBS += $(shell pkg-config --libs ext2fs)
