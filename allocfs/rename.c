@@ -94,13 +94,15 @@ static int prepare(struct rename *r, unsigned int flags)
 	return err ?: find_entries(to, from);
 }
 
-/* Whether losing its name frees the target's blocks by the time rename returns. */
+/* Whether losing its name frees the target by the time rename returns. */
 static bool is_last_hold(const struct side *s)
 {
-	/* The dentry is held by the lookup and by vfs_rename(), even if not open. */
-	return is_dir(s) ||
-	       (s->inode->i_nlink == 1 && d_count(s->dentry) == 2 &&
-		atomic_read(&s->inode->i_count) == 1);
+	if (is_dir(s))
+		shrink_dcache_parent(s->dentry);
+	else if (s->inode->i_nlink != 1)
+		return false;
+	/* The lookup and vfs_rename() each hold the dentry. */
+	return d_count(s->dentry) == 2 && atomic_read(&s->inode->i_count) == 1;
 }
 
 /*
