@@ -137,11 +137,15 @@ static struct folio *lock_uptodate_folio(struct inode *inode, loff_t pos,
 	return folio;
 }
 
-/* Take blocks for a write into the hole @run, as far as one folio goes. */
+/*
+ * Take blocks for a write at @pos, under one dirty folio, up to the block where
+ * the file ends or the write begins, whichever is later.
+ */
 static int fill_hole(struct inode *inode, loff_t pos, loff_t length,
 		     struct allocfs_run *run)
 {
-	loff_t end = round_up(inode->i_size, i_blocksize(inode));
+	loff_t size = inode->i_size;
+	loff_t end = round_up(max(size, pos), i_blocksize(inode));
 	struct folio *folio;
 	int err;
 
@@ -160,37 +164,64 @@ static int fill_hole(struct inode *inode, loff_t pos, loff_t length,
 		       folio_size(folio) - offset_in_folio(folio, pos));
 	/* Dirty first: direct_begin() counts on it. */
 	folio_mark_dirty(folio);
-	err = allocfs_map_some(inode, run->index,
+	err = allocfs_map_some(inode, pos >> inode->i_blkbits,
 			       blocks_covering(inode, pos, length), run);
+	/* Writeback would drop a folio that lies past the end. */
+	if (!err && pos > size)
+		i_size_write(inode, pos);
 	folio_unlock(folio);
 	folio_put(folio);
+	pagecache_isize_extended(inode, size, inode->i_size);
+	mark_inode_dirty(inode);
 	return err;
 }
 
 /* What a short write leaves past the end, its caller frees. */
+static int append(struct inode *inode, loff_t pos, loff_t length,
+		  struct allocfs_run *run)
+{
+	return allocfs_map_some(inode, pos >> inode->i_blkbits,
+				blocks_covering(inode, pos, length), run);
+}
+
 static int write_begin(struct inode *inode, loff_t pos, loff_t length,
 		       unsigned int flags, struct iomap *iomap,
 		       struct iomap *srcmap)
 {
-	u32 index = pos >> inode->i_blkbits;
 	struct allocfs_run run;
 	int err;
 
-	if (is_inside(inode, index)) {
+	if (is_inside(inode, pos >> inode->i_blkbits)) {
 		err = check_edges(inode, pos, length) ?:
 			      find(inode, pos, length, &run);
-		if (!err && !run.block) {
+		if (!err && !run.block)
 			err = fill_hole(inode, pos, length, &run);
-			mark_inode_dirty(inode);
-		}
+	} else if (IS_ALIGNED(pos, i_blocksize(inode))) {
+		err = append(inode, pos, length, &run);
 	} else {
-		err = allocfs_map_some(inode, index,
-				       blocks_covering(inode, pos, length),
-				       &run);
+		/* iomap moves i_size to @pos even if it then copies nothing. */
+		err = fill_hole(inode, pos, length, &run);
 	}
 	if (!err)
 		describe(inode, &run, iomap);
 	return err;
+}
+
+/* A direct write that failed may have left bytes in the last block, past the end. */
+void allocfs_zero_tail(struct inode *inode)
+{
+	struct folio *folio;
+
+	if (IS_ALIGNED(inode->i_size, i_blocksize(inode)))
+		return;
+	folio = lock_uptodate_folio(inode, inode->i_size, 1);
+	if (IS_ERR(folio))
+		return;
+	folio_zero_segment(folio, offset_in_folio(folio, inode->i_size),
+			   folio_size(folio));
+	folio_mark_dirty(folio);
+	folio_unlock(folio);
+	folio_put(folio);
 }
 
 const struct iomap_ops allocfs_write_ops = { .iomap_begin = write_begin };
@@ -206,7 +237,9 @@ static int direct_begin(struct inode *inode, loff_t pos, loff_t length,
 	int err;
 
 	if (write && !is_inside(inode, index)) {
-		err = write_begin(inode, pos, length, flags, iomap, srcmap);
+		err = append(inode, pos, length, &run);
+		if (!err)
+			describe(inode, &run, iomap);
 		iomap->flags |= IOMAP_F_NEW | IOMAP_F_DIRTY;
 		if (err != -ENOSPC && err != -EDQUOT)
 			return err;

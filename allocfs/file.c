@@ -182,6 +182,10 @@ static ssize_t write_direct_exclusive(struct kiocb *iocb, struct iov_iter *from)
 		allocfs_punch_past_end(inode);
 	if (done == -ENOTBLK)
 		done = 0;
+	if (done < 0 && end > inode->i_size) {
+		inode_dio_wait(inode);
+		allocfs_zero_tail(inode);
+	}
 	if (done < 0 || !iov_iter_count(from))
 		return done;
 	if (ALLOCFS_I(inode)->refusal)

@@ -388,6 +388,7 @@ extern const struct address_space_operations allocfs_aops;
 extern const struct iomap_ops allocfs_read_ops;
 extern const struct iomap_ops allocfs_write_ops;
 extern const struct iomap_ops allocfs_direct_ops;
+void allocfs_zero_tail(struct inode *inode);
 vm_fault_t allocfs_page_mkwrite(struct vm_fault *vmf);
 
 /* export.c */
