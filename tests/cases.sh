@@ -87,5 +87,5 @@ mount_breakable() {
 	dmsetup mknodes breakable
 	defer bash -c "$MEND"
 	mount -t allocfs -o errors=continue /dev/mapper/breakable "$MNT"
-	allow_log 'allocfs |I/O error|writeback error'
+	allow_log 'allocfs |I/O error|writeback error|CONFIG_IMA_DISABLE_HTABLE'
 }

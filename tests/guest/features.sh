@@ -71,6 +71,7 @@ meet_damage() {
 	debugfs -wR 'sif file block[0] 4000000000' "$DEV"
 	leave_damaged
 	mount_fs "$1"
+	exec 3>opened
 	expect_log 'allocfs '
 	expect_error 'EUCLEAN|Structure needs cleaning|Input/output' cat file
 }
@@ -78,6 +79,8 @@ meet_damage() {
 test_errors_continue_goes_on_and_marks_the_disk() {
 	meet_damage errors=continue
 	mkdir dir
+	echo late >&3
+	exec 3>&-
 	unmount_fs
 	assert_match "$(dumpe2fs -h "$DEV")" 'state: [a-z ]*with errors'
 	refute mount -t allocfs "$DEV" "$MNT"
@@ -86,9 +89,11 @@ test_errors_continue_goes_on_and_marks_the_disk() {
 test_errors_remount_ro_stops_all_changes() {
 	mkalloc job 1M
 	meet_damage errors=remount-ro
+	refute eval 'echo late >&3'
 	expect_error EROFS mkdir dir
 	expect_error EROFS mkalloc job 2M
 	assert_alloc job SIZE=1M
+	exec 3>&-
 }
 
 test_mount_options_are_shown_and_unknown_ones_refused() {
@@ -111,7 +116,7 @@ test_user_and_group_quotas_work_beside_allocations() {
 }
 
 test_tracepoints_report_charge_refund_and_refusal() {
-	local trace=$SCRATCH/trace event
+	local trace=$SCRATCH/trace line=$'[^\n]*' events
 
 	mkdir "$trace"
 	mount -t tracefs none "$trace"
@@ -121,7 +126,9 @@ test_tracepoints_report_charge_refund_and_refusal() {
 	expect_error ENOSPC cp "$TOP/COPYING" job
 	rm job/COPYING
 	echo 0 >"$trace/events/allocfs/enable"
-	for event in charge refund refuse; do
-		assert grep -q "allocfs_$event:.* $(stat -c %i job)\b" "$trace/trace"
-	done
+	events=$(grep "allocation=$(stat -c %i job) " "$trace/trace")
+	assert_match "$events" "allocfs_charge:$line bytes=8192 inodes=0"
+	assert_match "$events" "allocfs_refuse:$line bytes=4096 inodes=0"
+	assert_match "$events" "allocfs_refund:$line bytes=8192 inodes=0"
+	assert_match "$events" "allocfs_refund:$line inodes=1"
 }

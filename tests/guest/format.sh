@@ -105,6 +105,7 @@ test_an_image_made_by_mke2fs_reads_back_before_and_after_e2fsck() {
 
 test_links_stop_at_the_limit() {
 	unmount_fs
+	make_fs "$DEV" 4M
 	debugfs -wf - "$DEV" <<-EOF
 		write /dev/null file
 		mkdir dir

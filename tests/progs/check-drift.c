@@ -57,6 +57,18 @@ CASE(calls_that_copy_less_than_asked_keep_only_what_was_written)
 	}
 }
 
+CASE(calls_that_fail_in_the_last_block_leave_nothing_past_the_end)
+{
+	int fd = OK(open("file", O_RDWR | O_CREAT | O_DIRECT, 0666));
+	off_t end;
+
+	put(fd, 0, 512);
+	CHECK(pwrite(fd, failing_buffer(512, PAGE - 512), CHUNK, 512) < PAGE);
+	end = status_of(fd).st_size;
+	OK(ftruncate(fd, 2 * PAGE));
+	HOLDS_ZEROS(fd, end, 2 * PAGE - end);
+}
+
 CASE(calls_to_fallocate_that_fail_keep_nothing_and_lose_nothing)
 {
 	const long islands[] = { 3, 20, 12 + POINTERS + 2 };

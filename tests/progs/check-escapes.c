@@ -164,3 +164,14 @@ CASE(reserve_is_closed_to_the_root_of_a_user_namespace)
 	GIVES(fallocate(create("file"), 0, 0, (open_to_users + 1) * bs),
 	      ENOSPC);
 }
+
+CASE(grpid_gives_no_setgid_file_of_a_foreign_group)
+{
+	OK(mount(NULL, mount_point(), NULL, MS_REMOUNT, "grpid"));
+	act_as(ALICE);
+	OK(mknod("file", S_IFREG | 02755, 0));
+	act_as(ROOT);
+	OK(mount(NULL, mount_point(), NULL, MS_REMOUNT, "nogrpid"));
+	EQUAL(status("file").st_gid, ROOT);
+	EQUAL(status("file").st_mode, S_IFREG | 0755);
+}

@@ -151,8 +151,7 @@ CASE(mixed_operations_agree_with_a_copy_in_memory)
 		off_t offset = below(SPAN);
 
 		if (!below(4))
-			offset = MIN(SPAN - 1,
-				     MAX(0, size - bs + below(2 * bs)));
+			offset = (MAX(0, size - bs) + below(2 * bs)) % SPAN;
 		if (!below(4))
 			offset -= offset % bs;
 		context("seed %ld, round %ld: %s of %ld at %ld, size %ld", seed,

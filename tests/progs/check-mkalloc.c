@@ -243,3 +243,13 @@ CASE(an_expiry_is_stored_and_changed_only_on_request)
 	OK(mkallocat(AT_FDCWD, "job", &wish, sizeof(wish), ALLOCFS_EXPIRES));
 	EQUAL(books("job").expires, 0);
 }
+
+CASE(a_removed_directory_cannot_be_resized_or_converted)
+{
+	alloc("job", 5, 0);
+	OK(chdir("job"));
+	OK(rmdir("../job"));
+	alarm(60);
+	GIVES(try_alloc(".", 6, 0), ENOENT);
+	GIVES(try_alloc("child", 1, 0), ENOENT);
+}

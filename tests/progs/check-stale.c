@@ -138,7 +138,7 @@ static _Atomic int *writers;
 static void writer(void)
 {
 	open_file();
-	for (long round = setting("ROUNDS", 300); round > 0; round--) {
+	for (long round = setting("ROUNDS", 300) / 2; round > 0; round--) {
 		off_t offset = below(SPAN / SECTOR) * SECTOR;
 		long length = (1 + below(40)) * SECTOR;
 

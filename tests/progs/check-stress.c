@@ -155,8 +155,8 @@ static void resize_or_convert(void)
 		refuse_if(!is_empty(node), ENOTEMPTY);
 	}
 	it->kind = ALLOCATION;
-	it->size = MAX(1, now.used - 5 + below(60));
-	it->inodes = MAX(1, now.iused - 1 + below(8));
+	it->size = 1 + MAX(0, now.used - 6) + below(60);
+	it->inodes = MAX(1, now.iused - 1) + below(8);
 	refuse_if(!fits(node), EBUSY);
 	need_room(it->parent);
 	settle(try_alloc(path_of(node), it->size, it->inodes));

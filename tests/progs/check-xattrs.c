@@ -205,7 +205,15 @@ CASE(foreign_xattrs_are_read_changed_and_moved)
 	CHARGED("job", 1, 2);
 	OK(unlink(FOREIGN "4"));
 	OK(unlink("job/moved"));
+	OK(rename(FOREIGN "acl", "job/acl"));
 	fill("file");
 	fill("job/file");
 	EQUAL(blocks("job/file"), 10);
+	/* The changed ACL may need a block, but mode and ACL must agree. */
+	if (chmod("job/acl", 0700)) {
+		EQUAL(errno, ENOSPC);
+		EQUAL(status("job/acl").st_mode & 0777, 0770);
+	} else {
+		check_access("job/acl", BOB, O_RDONLY, EACCES);
+	}
 }
