@@ -19,6 +19,9 @@
 
 /* How far writeback maps ahead of the folio at hand. */
 #define WRITEBACK_BLOCKS 1024
+/* Appends share folios of this size, once the file is large enough to spare one. */
+#define APPEND_FOLIO SZ_64K
+#define APPEND_FOLIO_FROM (8 * APPEND_FOLIO)
 
 struct writeback {
 	struct iomap_writepage_ctx ctx;
@@ -184,6 +187,27 @@ static int append(struct inode *inode, loff_t pos, loff_t length,
 				blocks_covering(inode, pos, length), run);
 }
 
+/*
+ * iomap sizes a folio to the write, and most of the cost of an append as stdio
+ * makes them is then the folio's.  So put a larger one in its way.  Writes below
+ * a page have write_to_dirty_page(), which needs small ones.
+ */
+static void add_append_folio(struct inode *inode, loff_t pos, loff_t length)
+{
+	loff_t start = round_up(pos, APPEND_FOLIO);
+	struct folio *folio;
+
+	if (length < PAGE_SIZE || length >= APPEND_FOLIO ||
+	    start >= pos + length || start < APPEND_FOLIO_FROM ||
+	    pos != inode->i_size)
+		return;
+	folio = allocfs_grab_folio(inode->i_mapping, start, APPEND_FOLIO);
+	if (!IS_ERR(folio)) {
+		folio_unlock(folio);
+		folio_put(folio);
+	}
+}
+
 static int write_begin(struct inode *inode, loff_t pos, loff_t length,
 		       unsigned int flags, struct iomap *iomap,
 		       struct iomap *srcmap)
@@ -198,6 +222,8 @@ static int write_begin(struct inode *inode, loff_t pos, loff_t length,
 			err = fill_hole(inode, pos, length, &run);
 	} else if (IS_ALIGNED(pos, i_blocksize(inode))) {
 		err = append(inode, pos, length, &run);
+		if (!err)
+			add_append_folio(inode, pos, length);
 	} else {
 		/* iomap moves i_size to @pos even if it then copies nothing. */
 		err = fill_hole(inode, pos, length, &run);
