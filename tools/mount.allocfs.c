@@ -7,10 +7,14 @@
  * refused request is put again through fsopen(2), which keeps a log.
  */
 #include <libmount.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <linux/mount.h>
 
 #include "cli.h"
+
+#define MOUNT "/bin/mount"
+#define SUBDIR "X-mount.subdir"
 
 static const char help[] =
 	"Usage: mount.allocfs DEVICE DIR [OPTION]...\n"
@@ -133,9 +137,71 @@ static int mount_and_explain(struct libmnt_context *context)
  */
 static _Noreturn void hand_back(const char *target, bool read_only)
 {
-	execl("/bin/mount", "mount", "-i", "--target", target,
-	      read_only ? "-r" : NULL, NULL);
-	err(MNT_EX_SYSERR, "cannot run /bin/mount");
+	execl(MOUNT, "mount", "-i", "--target", target, read_only ? "-r" : NULL,
+	      NULL);
+	err(MNT_EX_SYSERR, "cannot run " MOUNT);
+}
+
+static bool is_image(struct libmnt_context *context, const char *source)
+{
+	unsigned long flags = 0;
+	struct stat st;
+
+	mnt_context_get_mflags(context, &flags);
+	return !(flags & (MS_BIND | MS_MOVE | MS_REMOUNT)) &&
+	       !stat(source, &st) && S_ISREG(st.st_mode);
+}
+
+/* Unasked, mount(8) sets up a loop device only for a type that blkid knows. */
+static _Noreturn void ask_for_loop(int argc, char **argv)
+{
+	char **arguments = must(calloc(argc + 3, sizeof(*arguments)));
+
+	arguments[0] = "mount";
+	arguments[1] = "--types=allocfs";
+	arguments[2] = "--options=loop";
+	memcpy(arguments + 3, argv + 1, (argc - 1) * sizeof(*argv));
+	execv(MOUNT, arguments);
+	err(MNT_EX_SYSERR, "cannot run " MOUNT);
+}
+
+static bool caller_names(const char *option)
+{
+	char path[32], *word = NULL;
+	bool named = false;
+	size_t size = 0;
+	FILE *words;
+
+	snprintf(path, sizeof(path), "/proc/%d/cmdline", getppid());
+	words = fopen(path, "re");
+	if (!words)
+		return false;
+	while (!named && getdelim(&word, &size, '\0', words) > 0)
+		named = strstr(word, option);
+	free(word);
+	fclose(words);
+	return named;
+}
+
+/*
+ * Before version 2.39, mount(8) neither applies this option to a helper's mount
+ * nor passes it on, which would expose the whole filesystem.
+ */
+static void refuse_subdir(struct libmnt_context *context, const char *target)
+{
+	struct libmnt_table *fstab;
+	struct libmnt_fs *entry = NULL;
+
+	if (mnt_get_library_version(NULL) >= mnt_parse_version_string("2.39.0"))
+		return;
+	if (!mnt_context_get_fstab(context, &fstab))
+		entry = mnt_table_find_target(fstab, target, MNT_ITER_FORWARD);
+	if (caller_names(SUBDIR "=") ||
+	    (entry && !mnt_fs_get_option(entry, SUBDIR, NULL, NULL)))
+		errx(MNT_EX_USAGE,
+		     "%s: mount cannot pass " SUBDIR
+		     " to a helper; use mount -i, or a bind mount",
+		     shown(target));
 }
 
 int main(int argc, char **argv)
@@ -160,6 +226,9 @@ int main(int argc, char **argv)
 		hand_back(argv[optind + 1],
 			  mnt_fs_match_options(mnt_context_get_fs(context),
 					       "ro"));
+	refuse_subdir(context, argv[optind + 1]);
+	if (!mnt_context_is_fake(context) && is_image(context, argv[optind]))
+		ask_for_loop(argc, argv);
 
 	if (mnt_context_set_fstype(context, "allocfs") ||
 	    mnt_context_set_source(context, argv[optind]) ||

@@ -67,8 +67,6 @@ static const char *objection(int dirfd, const char *name, int fd,
 		return "it is not an allocation; use rm";
 	if (info->flags & ALLOCFS_INFO_ROOT)
 		return "it is the root of the filesystem";
-	if (is_dots(name))
-		return "name it by a path that does not end in . or ..";
 	if (stat.stx_attributes & STATX_ATTR_MOUNT_ROOT)
 		return "it is a mount point; unmount it first";
 	if (stat.stx_ino != info->ino)
@@ -108,12 +106,14 @@ static void remove_path(struct sweep *sweep, const char *path)
 	char *above = path_above(path), *name = path_name(path);
 	int dirfd = open_trusted(above);
 
-	if (dirfd < 0) {
+	if (dirfd < 0)
 		refuse(sweep, path, lookup_reason());
-	} else {
+	else if (is_dots(name))
+		refuse(sweep, path, "give a path that does not end in . or ..");
+	else
 		remove_at(sweep, dirfd, name, path);
+	if (dirfd >= 0)
 		close(dirfd);
-	}
 	free(above);
 	free(name);
 }

@@ -133,14 +133,14 @@ test_the_search_stays_on_its_mount() {
 }
 
 test_depth_and_width_need_few_descriptors() {
-	local top
+	local top count=$((FULL ? 2100 : 300))
 
 	for top in buried nested wide; do
 		mkalloc -i 5000 $top 12M
-		(cd $top && tools-tree $top 2100)
+		(cd $top && tools-tree $top $count)
 	done
 	ulimit -n 100 -s 256
-	assert_eq "$(lsalloc -Rnro SIZE | wc -l)" $((4 + 1 + 2100 + 2100))
+	assert_eq "$(lsalloc -Rnro SIZE | wc -l)" $((4 + 1 + 2 * count))
 	assert_match "$(paths -R buried)" '(/d){100}/end$'
-	assert_eq "$(lsalloc -Rno SIZE,PATH nested | wc -l)" 2101
+	assert_eq "$(lsalloc -Rno SIZE,PATH nested | wc -l)" $((count + 1))
 }

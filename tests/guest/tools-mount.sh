@@ -35,8 +35,8 @@ test_options_mean_what_they_do_without_the_helper() {
 	local options expected
 
 	install_helper
-	for options in ro,nosuid,noatime,errors=panic user,exec,nofail,x-a=b \
-		sync,lazytime,nosymfollow,grpid,shared X-mount.subdir=lost+found; do
+	for options in ro,nosuid,noatime,errors=panic user,exec,nofail \
+		sync,lazytime,nosymfollow,grpid,shared owner,dev; do
 		mount -i -t allocfs -o $options "$DEV2" "$MNT2"
 		expected=$(mounted_as)
 		umount "$MNT2"
@@ -48,12 +48,26 @@ test_options_mean_what_they_do_without_the_helper() {
 	refute mounted_as
 }
 
+test_a_subdirectory_is_never_replaced_by_the_whole_filesystem() {
+	install_helper
+	[[ $(mount -V) == *' 2.38'* ]] || skip 'later versions apply the option'
+	expect_error 'use mount -i' \
+		mount -t allocfs -o X-mount.subdir=lost+found "$DEV2" "$MNT2"
+	echo "$DEV2 $MNT2 allocfs X-mount.subdir=lost+found" >/etc/fstab
+	defer truncate -s 0 /etc/fstab
+	expect_error 'use mount -i' mount "$MNT2"
+	refute mounted_as
+}
+
 test_an_image_and_a_write_protected_disk_mount() {
 	install_helper
 	make_fs "$SCRATCH/image" 8M
 	mount -t allocfs "$SCRATCH/image" "$MNT2"
 	assert_match "$(mounted_as)" '^allocfs +/ +rw'
 	umount "$MNT2"
+	allow_log allocfs
+	debugfs -w -R dirty "$SCRATCH/image"
+	expect_error fixalloc mount -t allocfs "$SCRATCH/image" "$MNT2"
 	assert_eq "$(losetup -j "$SCRATCH/image")" ''
 
 	blockdev --setro "$DEV2"
