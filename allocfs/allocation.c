@@ -41,12 +41,12 @@ static int open_in(struct allocfs_allocation *a,
 				       held, allocfs_kept_from_caller(parent));
 
 	if (err == -ENOSPC)
-		allocfs_trace(refuse, parent, 0, size);
+		allocfs_note(refuse, parent, 0, size);
 	if (err)
 		return err;
-	allocfs_trace(charge, parent, 0,
-		      allocfs_amount_sub(allocfs_account_read(&a->account).size,
-					 held));
+	allocfs_note(charge, parent, 0,
+		     allocfs_amount_sub(allocfs_account_read(&a->account).size,
+					held));
 	allocfs_allocation_get(parent);
 	return 0;
 }
@@ -141,17 +141,17 @@ static int resize(struct allocfs_allocation *a, struct allocfs_amount size)
 					 allocfs_kept_from_caller(parent));
 
 	if (err == -ENOSPC)
-		allocfs_trace(refuse, parent, a->ino,
-			      allocfs_amount_sub(size, before));
+		allocfs_note(refuse, parent, a->ino,
+			     allocfs_amount_sub(size, before));
 	if (err)
 		return err;
 	size = allocfs_account_read(&a->account).size;
 	if (!allocfs_amount_within(size, before))
-		allocfs_trace(charge, parent, a->ino,
-			      allocfs_amount_sub(size, before));
+		allocfs_note(charge, parent, a->ino,
+			     allocfs_amount_sub(size, before));
 	if (!allocfs_amount_within(before, size))
-		allocfs_trace(refund, parent, a->ino,
-			      allocfs_amount_sub(before, size));
+		allocfs_note(refund, parent, a->ino,
+			     allocfs_amount_sub(before, size));
 	return 0;
 }
 

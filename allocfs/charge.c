@@ -43,7 +43,7 @@ int allocfs_refuse(struct allocfs_allocation *a, u64 ino,
 		   struct allocfs_amount asked)
 {
 	allocfs_account_deny(&a->account);
-	allocfs_trace(refuse, a, ino, asked);
+	allocfs_note(refuse, a, ino, asked);
 	return -ENOSPC;
 }
 
@@ -120,12 +120,10 @@ int allocfs_charge_blocks(struct allocfs_grant *grant, struct inode *inode,
 	if (!grant->blocks) {
 		/* Writeback may have stored i_blocks in between. */
 		allocfs_store_inode(inode);
-		allocfs_trace(refuse, a, inode->i_ino,
-			      ALLOCFS_AMOUNT(least, 0));
+		allocfs_note(refuse, a, inode->i_ino, ALLOCFS_AMOUNT(least, 0));
 		return -ENOSPC;
 	}
-	allocfs_trace(charge, a, inode->i_ino,
-		      ALLOCFS_AMOUNT(grant->blocks, 0));
+	allocfs_note(charge, a, inode->i_ino, ALLOCFS_AMOUNT(grant->blocks, 0));
 	return 0;
 }
 
@@ -144,9 +142,9 @@ int allocfs_charge_inode(struct allocfs_allocation *a)
 	int err = allocfs_account_charge_inode(&a->account);
 
 	if (err)
-		allocfs_trace(refuse, a, 0, ALLOCFS_AMOUNT(0, 1));
+		allocfs_note(refuse, a, 0, ALLOCFS_AMOUNT(0, 1));
 	else
-		allocfs_trace(charge, a, 0, ALLOCFS_AMOUNT(0, 1));
+		allocfs_note(charge, a, 0, ALLOCFS_AMOUNT(0, 1));
 	return err;
 }
 
@@ -165,7 +163,7 @@ static void refund_allocation(struct inode *inode, struct allocfs_allocation *a,
 	if (!amount.blocks && !amount.inodes)
 		return;
 	refund_account(inode, &a->account, amount);
-	allocfs_trace(refund, a, inode->i_ino, amount);
+	allocfs_note(refund, a, inode->i_ino, amount);
 }
 
 void allocfs_refund(struct inode *inode, struct allocfs_amount amount)

@@ -35,6 +35,7 @@
 #include "uapi.h"
 
 #define EFSCORRUPTED EUCLEAN
+#define ALLOCFS_TOUCHED XA_MARK_0
 
 /*
  * An allocation in memory.  It lives as long as an inode charged to it, or a
@@ -51,6 +52,7 @@ struct allocfs_allocation {
 	u64 expires; /* changes under the directory's i_rwsem */
 	kuid_t maker;
 	bool pooled;
+	bool touched; /* marked in allocfs_sb.loaded; see allocfs_touch() */
 	bool settled; /* its ancestors are in memory; under loaded_lock */
 	bool removed; /* set once, under the directory's i_rwsem */
 };
@@ -527,13 +529,25 @@ void allocfs_allocation_put(struct allocfs_allocation *a);
 u32 allocfs_parent_ino(struct allocfs_allocation *a);
 void allocfs_store_record(struct allocfs_allocation *a);
 void allocfs_store_stamp(struct super_block *sb, u32 stamp);
-void allocfs_store_records(struct super_block *sb);
+void allocfs_store_records(struct super_block *sb, bool all);
 
 static inline struct allocfs_allocation *
 allocfs_allocation_get(struct allocfs_allocation *a)
 {
 	refcount_inc(&a->refs);
 	return a;
+}
+
+/*
+ * Have the next sync store @a, so that its peak and denials outlast a crash.
+ * Nothing depends on this being exact: a freeze or an unmount stores them all.
+ */
+static inline void allocfs_touch(struct allocfs_allocation *a)
+{
+	if (likely(READ_ONCE(a->touched)))
+		return;
+	WRITE_ONCE(a->touched, true);
+	xa_set_mark(&ALLOCFS_SB(a->sb)->loaded, a->ino, ALLOCFS_TOUCHED);
 }
 
 /* remote.c */

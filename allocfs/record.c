@@ -128,6 +128,7 @@ static void store(struct allocfs_allocation *a, u16 flags, u32 stamp)
 
 	if (!test_bit(ALLOCFS_SB_IN_USE, &ALLOCFS_SB(a->sb)->flags))
 		return;
+	WRITE_ONCE(a->touched, false);
 	lock_buffer(a->bh);
 	encode(a, flags, &record);
 	record.checksum = disk->checksum;
@@ -160,14 +161,17 @@ void allocfs_store_stamp(struct super_block *sb, u32 stamp)
 	store(ALLOCFS_SB(sb)->root, ALLOCFS_RECORD_CLEAN, stamp);
 }
 
-void allocfs_store_records(struct super_block *sb)
+/* Those that were touched since the last time, or else @all. */
+void allocfs_store_records(struct super_block *sb, bool all)
 {
 	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
 	struct allocfs_allocation *a;
 	unsigned long ino;
 
 	mutex_lock(&sbi->loaded_lock);
-	xa_for_each(&sbi->loaded, ino, a) {
+	xa_for_each_marked(&sbi->loaded, ino, a,
+			   all ? XA_PRESENT : ALLOCFS_TOUCHED) {
+		xa_clear_mark(&sbi->loaded, ino, ALLOCFS_TOUCHED);
 		allocfs_store_record(a);
 		cond_resched();
 	}

@@ -150,8 +150,8 @@ static void rehome(const struct side *s, const struct side *other)
 	if (!s->moves)
 		return;
 	charge = charge_of(s->inode);
-	allocfs_trace(refund, holder(s->dir), s->inode->i_ino, charge);
-	allocfs_trace(charge, holder(other->dir), s->inode->i_ino, charge);
+	allocfs_note(refund, holder(s->dir), s->inode->i_ino, charge);
+	allocfs_note(charge, holder(other->dir), s->inode->i_ino, charge);
 	if (allocfs_is_allocation(s->inode)) {
 		allocfs_allocation_get(holder(other->dir));
 		allocfs_allocation_put(holder(s->dir));
@@ -182,8 +182,8 @@ static int move_charges(const struct rename *r)
 			allocfs_set_creditor(to->inode, holder(from->dir),
 					     room);
 	} else if (err == -ENOSPC) {
-		allocfs_trace(refuse, holder(to->dir), from->inode->i_ino,
-			      charge_of(from->inode));
+		allocfs_note(refuse, holder(to->dir), from->inode->i_ino,
+			     charge_of(from->inode));
 	}
 	if (to->inode)
 		up_write(&ALLOCFS_I(to->inode)->map_lock);

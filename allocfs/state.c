@@ -334,7 +334,7 @@ int allocfs_mark_clean(struct super_block *sb)
 
 	if (!test_bit(ALLOCFS_SB_IN_USE, &sbi->flags))
 		return 0;
-	allocfs_store_records(sb);
+	allocfs_store_records(sb, true);
 	allocfs_store_super(sb);
 	err = allocfs_meta_flush(sb);
 	if (err || !list_empty(&sbi->orphans) ||

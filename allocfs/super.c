@@ -45,7 +45,7 @@ static int allocfs_sync_fs(struct super_block *sb, int wait)
 	if (allocfs_is_shut_down(sb))
 		return -EIO;
 	err = dquot_writeback_dquots(sb, -1);
-	allocfs_store_records(sb);
+	allocfs_store_records(sb, false);
 	allocfs_store_super(sb);
 	return allocfs_meta_flush(sb) ?: err;
 }
@@ -56,6 +56,7 @@ static int allocfs_freeze_fs(struct super_block *sb)
 	if (list_empty(&ALLOCFS_SB(sb)->orphans))
 		return allocfs_mark_clean(sb);
 	allocfs_store_orphans(sb);
+	allocfs_store_records(sb, true);
 	return allocfs_sync_fs(sb, 1);
 }
 

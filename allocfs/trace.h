@@ -45,8 +45,10 @@ ALLOCFS_CHANGE_EVENT(allocfs_refuse);
 
 /* clang-format on */
 
-#define allocfs_trace(event, a, ino, amount)                         \
+/* Tell the tracer, and the next sync, that something happened to @a. */
+#define allocfs_note(event, a, ino, amount)                          \
 	do {                                                         \
+		allocfs_touch(a);                                    \
 		if (trace_allocfs_##event##_enabled()) {             \
 			struct allocfs_amount traced = (amount);     \
                                                                      \
