@@ -59,8 +59,9 @@ static bool has_root_fields(const struct allocfs_disk_record *record)
 	       le16toh(record->flags) & ROOT_ONLY_FLAGS;
 }
 
-static int compare_record(struct fixalloc *fx, const struct alloc *alloc)
+static int compare_record(struct fixalloc *fx, struct alloc *alloc)
 {
+	uint64_t before = count_findings(fx, CURE_SETALLOC);
 	const struct allocfs_disk_record *record;
 	uint32_t node = alloc->node;
 	union inode inode;
@@ -83,6 +84,7 @@ static int compare_record(struct fixalloc *fx, const struct alloc *alloc)
 	if (le64toh(record->peak) < le64toh(record->used))
 		report(fx, F_PEAK, node, le64toh(record->peak),
 		       le64toh(record->used));
+	alloc->miscounted = count_findings(fx, CURE_SETALLOC) != before;
 	return 0;
 }
 

@@ -68,15 +68,14 @@ static int widen_home(struct fixalloc *fx, uint32_t dir,
 	return 0;
 }
 
-/* A deleted file has no place in the tree, so its "parent" is all there is. */
-static uint32_t home_of_deleted(const struct fixalloc *fx,
-				const struct node *node)
+/* The allocation that a "parent" names.  As in the driver, none is the root. */
+uint32_t alloc_at(const struct fixalloc *fx, uint32_t ino)
 {
-	uint32_t parent = find_node(fx, node->parent);
+	uint32_t node = find_node(fx, ino);
 
-	if (parent == NONE || !(fx->tree.nodes.at[parent].flags & NODE_ALLOC))
+	if (node == NONE || !(fx->tree.nodes.at[node].flags & NODE_ALLOC))
 		return ROOT;
-	return fx->tree.nodes.at[parent].home;
+	return fx->tree.nodes.at[node].home;
 }
 
 int assign_homes(struct fixalloc *fx)
@@ -89,8 +88,9 @@ int assign_homes(struct fixalloc *fx)
 	for (uint32_t i = 0; i < tree->allocs.nr; i++)
 		nodes[tree->allocs.at[i].node].home = i;
 	for (uint32_t i = 0; i < tree->nodes.nr; i++) {
+		/* It has no place in the tree, so "parent" is all there is. */
 		if (nodes[i].flags & NODE_DELETED)
-			nodes[i].home = home_of_deleted(fx, &nodes[i]);
+			nodes[i].home = alloc_at(fx, nodes[i].parent);
 		else
 			inherit_home(nodes, i);
 	}

@@ -43,6 +43,9 @@ static int set_parent(struct fixalloc *fx, int dir, struct node *node)
 
 	if (state.parent == node->parent)
 		return 0;
+	/* The driver moves the charge, which these two may count already. */
+	fx->tree.allocs.at[node->home].miscounted = true;
+	fx->tree.allocs.at[alloc_at(fx, node->parent)].miscounted = true;
 	node->parent = state.parent;
 	return set_state(fx, dir, &state);
 }
@@ -59,7 +62,7 @@ static int convert(struct fixalloc *fx, int dir, const struct alloc *alloc)
 	return set_state(fx, dir, &state);
 }
 
-static int set_counts(struct fixalloc *fx, int dir, const struct alloc *alloc)
+static int set_counts(struct fixalloc *fx, int dir, struct alloc *alloc)
 {
 	struct allocfs_state state = {
 		.mask = ALLOCFS_SET_USED | ALLOCFS_SET_IUSED |
@@ -70,6 +73,10 @@ static int set_counts(struct fixalloc *fx, int dir, const struct alloc *alloc)
 		.children = alloc->children,
 	};
 
+	if (!alloc->miscounted && !alloc->adopted)
+		return 0;
+	fx->tree.allocs.at[alloc->above].miscounted = true;
+	alloc->miscounted = false;
 	if (alloc->node == ROOT) {
 		state.mask |= ALLOCFS_SET_POOL_USED;
 		state.pool_used = fx->tree.pool_used;
@@ -84,7 +91,7 @@ static int set_counts(struct fixalloc *fx, int dir, const struct alloc *alloc)
 static int set_books(struct fixalloc *fx, int dir)
 {
 	struct tree *tree = &fx->tree;
-	const struct alloc *allocs = tree->allocs.at;
+	struct alloc *allocs = tree->allocs.at;
 	const struct pair *order = tree->top_down.at;
 	int ret = 0;
 

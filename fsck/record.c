@@ -37,7 +37,7 @@ enum record_state record_state(const union inode *inode, ext2_ino_t ino)
 		return RECORD_NEWER;
 	if (le16toh(record->version) != ALLOCFS_RECORD_VERSION ||
 	    le32toh(record->checksum) != checksum(record) ||
-	    flags & ~ALLOCFS_RECORD_FLAGS ||
+	    flags & ~ALLOCFS_RECORD_FLAGS || !record->size ||
 	    le64toh(record->size) > UINT32_MAX ||
 	    (ino == ALLOCFS_ROOT_INO && flags & ALLOCFS_RECORD_POOLED))
 		return RECORD_DAMAGED;

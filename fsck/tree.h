@@ -42,6 +42,7 @@ struct alloc {
 	bool pooled;
 	bool adopted;
 	/* From the tree. */
+	bool miscounted;
 	uint32_t node;
 	uint32_t above;
 	uint32_t depth;
@@ -123,6 +124,7 @@ struct alloc *add_alloc(struct tree *tree, uint32_t node);
 
 /* count.c */
 int assign_homes(struct fixalloc *fx);
+uint32_t alloc_at(const struct fixalloc *fx, uint32_t ino);
 void add_up(struct tree *tree);
 uint32_t true_parent(const struct tree *tree, const struct node *node);
 uint32_t full_pool(const struct fixalloc *fx);
