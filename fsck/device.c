@@ -21,6 +21,7 @@ static int hand_to_e2fsck(struct fixalloc *fx, enum mode mode)
 	status = run_e2fsck(fx, mode);
 	if (status >= FSCK_FAILED)
 		return fail(fx, 0, "e2fsck did not finish (status %d)", status);
+	fx->vetted = status == FSCK_CLEAN;
 	return reopen(fx) ? FAILED : status;
 }
 

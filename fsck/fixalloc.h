@@ -73,6 +73,7 @@ struct fixalloc {
 
 	bool live; /* mounted and paused */
 	bool mended; /* e2fsck has had its turn */
+	bool vetted; /* e2fsck has passed it */
 	const char *path; /* of the device */
 	int fd;
 	bool mounted;

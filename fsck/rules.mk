@@ -25,19 +25,22 @@ install-fsck: $(FSCK_PROGRAMS)
 # One fuzz target, built twice: for libFuzzer, and with seeded inputs for
 # "make test", which should not need clang.
 FUZZ_SOURCES := $(filter-out fsck/e2fsck.c,$(FSCK_SOURCES)) tests/fuzz/fixalloc.c
-FUZZ_INPUTS := $(FUZZ_SOURCES) $(wildcard fsck/*.h) allocfs/format.h \
-	tests/progs/image.h tests/progs/mutation.h
-FUZZ_FLAGS = $(CPPFLAGS) -std=gnu2x -g -fsanitize=address,undefined \
-	-fno-sanitize-recover=all
+FUZZ_FLAGS := -std=gnu2x -g -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_SECONDS ?= 600
 
-$(B)/fuzz/seeded: $(FUZZ_INPUTS)
+$(B)/fuzz/cc/%.o: %.c
 	@mkdir -p $(@D)
-	$(CC) $(FUZZ_FLAGS) -DSEEDED -o $@ $(FUZZ_SOURCES) $(FSCK_LIBS)
+	$(CC) $(CPPFLAGS) $(FUZZ_FLAGS) -DSEEDED -MMD -MP -c -o $@ $<
 
-$(B)/fuzz/guided: $(FUZZ_INPUTS)
+$(B)/fuzz/clang/%.o: %.c
 	@mkdir -p $(@D)
-	clang $(FUZZ_FLAGS) -O1 -fsanitize=fuzzer -o $@ $(FUZZ_SOURCES) $(FSCK_LIBS)
+	clang $(CPPFLAGS) $(FUZZ_FLAGS) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
+
+$(B)/fuzz/seeded: $(FUZZ_SOURCES:%.c=$(B)/fuzz/cc/%.o)
+	$(CC) $(FUZZ_FLAGS) -o $@ $^ $(FSCK_LIBS)
+
+$(B)/fuzz/guided: $(FUZZ_SOURCES:%.c=$(B)/fuzz/clang/%.o)
+	clang $(FUZZ_FLAGS) -fsanitize=fuzzer -o $@ $^ $(FSCK_LIBS)
 
 test-programs: $(B)/fuzz/seeded
 

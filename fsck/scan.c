@@ -173,6 +173,8 @@ int scan_inodes(struct fixalloc *fx, enum scan scan)
 static int count_xattr_repeats(struct fixalloc *fx)
 {
 	struct tree *tree = &fx->tree;
+	size_t width =
+		smaller(1 << WINDOW_SHIFT, fx->fs->super->s_blocks_count);
 	bool occupied[NR_WINDOWS] = { false };
 
 	for (size_t i = 0; i < tree->nodes.nr; i++)
@@ -183,7 +185,7 @@ static int count_xattr_repeats(struct fixalloc *fx)
 
 		if (!occupied[window])
 			continue;
-		seen = calloc(1, (1 << WINDOW_SHIFT) / 8);
+		seen = calloc(1, width / 8 + 1);
 		if (!seen)
 			return fail(fx, 0, "out of memory");
 		for (size_t i = 0; i < tree->nodes.nr; i++) {

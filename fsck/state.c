@@ -35,8 +35,15 @@ static int write_state(struct fixalloc *fx, uint16_t state)
 /* These two go around a change of bitmaps, block maps or directories. */
 int begin_restructuring(struct fixalloc *fx)
 {
-	errcode_t error = ext2fs_read_bitmaps(fx->fs);
+	errcode_t error;
 
+	/* The count reads no block bitmap, and a wrong one would cost data. */
+	if (!fx->vetted && run_e2fsck(fx, MODE_NO))
+		return fail(
+			fx, 0,
+			"e2fsck does not pass it, so no block is safe to take; run fsck.allocfs -f");
+	fx->vetted = true;
+	error = ext2fs_read_bitmaps(fx->fs);
 	if (error)
 		return fail(fx, error, "cannot read the bitmaps");
 	return write_state(fx, 0);

@@ -96,6 +96,12 @@ test_adopt_refuses_rather_than_lose_an_xattr() {
 	refuses 8 'xattrs .* leave no room' -y --adopt a=2M img
 }
 
+test_adopt_takes_no_block_on_the_word_of_a_wrong_bitmap() {
+	make_plain
+	edit 'ea_set a user.x short' "freeb $(look 'bmap a/big 0')"
+	refuses 8 'run fsck.allocfs -f' -y --adopt a=2M img
+}
+
 test_adopt_works_on_inodes_that_tune2fs_enlarged() {
 	make_plain -I 128
 	refuses 8 'tune2fs -I 256' -y --adopt a=2M img

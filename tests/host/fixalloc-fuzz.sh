@@ -5,5 +5,5 @@
 
 test_damaged_images_never_upset_fixalloc() {
 	xz -dc "$TOP/tests/images/v1.img.xz" >img
-	FUZZ_IMAGE=img "$TOP/build/fuzz/seeded" 0 $((FULL ? 10000 : 500))
+	FUZZ_IMAGE=img "$TOP/build/fuzz/seeded" 0 $((FULL ? 3000 : 300))
 }

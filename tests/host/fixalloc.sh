@@ -22,7 +22,7 @@ test_every_finding_has_a_test_and_is_in_the_manual() {
 	tags=$(grep -oP '\[F_\w+\] = \{ "\K[-a-z]+' "$TOP/fsck/finding.c")
 	assert_eq "$(wc -l <<<"$tags")" "$(grep -cP '^\tF_' "$TOP/fsck/finding.h")"
 	for tag in $tags; do
-		assert grep -qE "^\\s(finds|repair|assert_reported).* $tag( |\$)" \
+		assert grep -qE "^\\s+(finds|repair|assert_reported).* $tag( |\$)" \
 			"$TOP"/tests/host/fixalloc*.sh
 		assert grep -qF "\`\`$tag\`\`" "$TOP/Documentation/repair.rst"
 	done
