@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -13,11 +14,19 @@
 
 static char buffer[MIB] __attribute__((aligned(4096)));
 static uint64_t start_time, start_idle;
+static FILE *timers;
 
-/* A fault in the buffer would be counted against the first operation. */
-static void __attribute__((constructor)) fill_buffer(void)
+/*
+ * The meter itself must never wait for a page or a path: the guest's files come
+ * from the host, and its clock leaps while it waits.
+ */
+static void __attribute__((constructor)) prepare(void)
 {
 	memset(buffer, 'x', sizeof(buffer));
+	MUST(mlockall(MCL_CURRENT));
+	timers = fopen("/proc/timer_list", "re");
+	if (!timers)
+		err(1, "/proc/timer_list");
 }
 
 uint64_t now(void)
@@ -42,21 +51,18 @@ void sleep_until(uint64_t time)
  */
 static uint64_t idle_time(void)
 {
-	FILE *list = fopen("/proc/timer_list", "r");
 	char line[256];
 	uint64_t idle = 0, part;
 	int found = 0;
 
-	if (!list)
-		err(1, "/proc/timer_list");
-	while (fgets(line, sizeof(line), list)) {
+	rewind(timers);
+	while (fgets(line, sizeof(line), timers)) {
 		if (sscanf(line, " .idle_sleeptime : %" SCNu64, &part) == 1 ||
 		    sscanf(line, " .iowait_sleeptime : %" SCNu64, &part) == 1) {
 			idle += part;
 			found++;
 		}
 	}
-	fclose(list);
 	if (found != 2)
 		errx(1, "/proc/timer_list does not show one CPU's idle time");
 	return idle;
@@ -95,11 +101,14 @@ void meter_start(void)
 
 double meter_stop(unsigned long operations)
 {
-	uint64_t elapsed;
+	uint64_t elapsed, idle;
 
 	sync_here();
 	elapsed = now() - start_time;
-	return (double)(elapsed - (idle_time() - start_idle)) / operations;
+	idle = idle_time() - start_idle;
+	if (idle >= elapsed)
+		errx(1, "the guest was idle for longer than the count ran");
+	return (double)(elapsed - idle) / operations;
 }
 
 void figure(double value, const char *format, ...)

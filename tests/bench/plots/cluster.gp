@@ -5,7 +5,7 @@ set xlabel "concurrent jobs"
 set ylabel "jobs completed in the time that one takes alone"
 set xrange [0:51]
 set yrange [0:*]
-set key below
+set key at 50, 1 bottom right
 
 plot rows("cluster allocfs allocate-") title "allocate first, wait if refused", \
      rows("cluster allocfs retry-") title "retry at once", \
