@@ -76,6 +76,7 @@ static const char *user_name(struct search *search, uid_t uid)
 	if (known)
 		return (*known)->name;
 	snprintf(number, sizeof(number), "%u", uid);
+	/* cppcheck-suppress getpwuidCalled ; there is one thread */
 	pw = getpwuid(uid);
 	name = pw ? pw->pw_name : number;
 	user = must(malloc(sizeof(*user) + strlen(name) + 1));

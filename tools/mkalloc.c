@@ -67,12 +67,14 @@ static void set_owner(struct access *access, const char *text)
 	if (group)
 		*group++ = '\0';
 	if (*user || !group) {
+		/* cppcheck-suppress getpwnamCalled ; there is one thread */
 		pw = getpwnam(user);
 		access->uid = pw ? pw->pw_uid : numeric_id(user, "user");
 	}
 	if (group && !*group && pw) {
 		access->gid = pw->pw_gid;
 	} else if (group) {
+		/* cppcheck-suppress getgrnamCalled ; there is one thread */
 		const struct group *gr = getgrnam(group);
 
 		access->gid = gr ? gr->gr_gid : numeric_id(group, "group");

@@ -51,17 +51,33 @@ static bool has_expired(const struct allocfs_info *info)
 	       info->expires <= (uint64_t)time(NULL);
 }
 
+/* Over NFS, not even its owner can ask about an unreadable directory. */
+static int look_up(int dirfd, const char *name, int fd, mode_t mode,
+		   struct allocfs_info *info)
+{
+	int result = allocation_at(dirfd, name, info), error = errno;
+
+	if (result && error == EACCES && S_ISDIR(mode) && !(mode & S_IRUSR) &&
+	    !chmod_opened(fd, mode | S_IRUSR)) {
+		result = allocation_at(dirfd, name, info);
+		error = errno;
+		chmod_opened(fd, mode);
+	}
+	errno = error;
+	return result;
+}
+
 /* Returns why the file that fd has open must stay, or NULL. */
 static const char *objection(int dirfd, const char *name, int fd,
 			     struct allocfs_info *info)
 {
 	struct statx stat;
 
-	if (statx(fd, "", AT_EMPTY_PATH, STATX_TYPE | STATX_INO, &stat))
+	if (statx(fd, "", AT_EMPTY_PATH, STATX_BASIC_STATS, &stat))
 		return reason(errno);
 	if (S_ISLNK(stat.stx_mode))
 		return "it is a symbolic link; name its target instead";
-	if (allocation_at(dirfd, name, info))
+	if (look_up(dirfd, name, fd, stat.stx_mode, info))
 		return reason(errno);
 	if (!(info->flags & ALLOCFS_INFO_SELF))
 		return "it is not an allocation; use rm";
