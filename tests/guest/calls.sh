@@ -63,7 +63,7 @@ test_other_filesystems_are_eopnotsupp() {
 }
 
 test_32_bit_callers_are_served() {
-	command -v calls-args32 || skip 'gcc-multilib is not installed'
+	command -v calls-args32 >/dev/null || skip 'gcc-multilib is not installed'
 	by_every_route calls-args32 basics pointers sizes flags descriptors
 	calls-library32 plain-forms waiting seccomp-enosys
 	! has_calls || calls-library32 only-syscalls

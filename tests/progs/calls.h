@@ -9,6 +9,7 @@
 #include <err.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <ftw.h>
 #include <grp.h>
 #include <sched.h>
 #include <stdbool.h>
@@ -224,19 +225,28 @@ struct scenario {
 	void (*run)(void);
 };
 
+static inline int remove_one(const char *path, const struct stat *st, int type,
+			     struct FTW *position)
+{
+	(void)st, (void)type, (void)position;
+	return remove(path);
+}
+
 static inline void run_in_child(const struct scenario *scenario)
 {
-	char dir[64];
+	static char dir[64];
 	pid_t child;
 
-	fflush(stdout);
+	/* Leftovers would empty the pool, and make a new allocation's used 4K. */
+	if (dir[0])
+		EQUAL(nftw(dir, remove_one, 8, FTW_DEPTH | FTW_PHYS), 0);
+	snprintf(dir, sizeof(dir), "%s-%s-%zu", scenario->name, way_names[way],
+		 sizeof(long) * 8);
 	OK(child = fork());
 	if (child) {
 		await_success(child);
 		return;
 	}
-	snprintf(dir, sizeof(dir), "%s-%s-%zu", scenario->name, way_names[way],
-		 sizeof(long) * 8);
 	umask(0);
 	OK(mkdir(dir, 0777));
 	OK(chdir(dir));
