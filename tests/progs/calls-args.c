@@ -166,7 +166,7 @@ static void sizes(void)
 	job = open_or_die("job", O_RDONLY);
 	check_sizes(mk_with, job, &good_request, ALLOCFS_REQUEST_SIZE_VER0);
 	check_sizes(ls_with, job, &blank, ALLOCFS_INFO_SIZE_VER0);
-	if (!getenv("OVER_NFS"))
+	if (!on_nfs())
 		check_sizes(set_with, job, &good_state,
 			    ALLOCFS_STATE_SIZE_VER0);
 	REFUSED(EINVAL, mk("empty", 0));
@@ -320,6 +320,5 @@ int main(int argc, char **argv)
 		{ "other-filesystems", other_filesystems },
 	};
 
-	return run_scenarios(argv + !!argc, table, COUNT(table),
-			     getenv("OVER_NFS") ? BY_LIBRARY : BY_SYSCALL);
+	return run_scenarios(argv + !!argc, table, COUNT(table), BY_SYSCALL);
 }

@@ -248,6 +248,5 @@ int main(int argc, char **argv)
 		{ "inotify", inotify },
 	};
 
-	return run_scenarios(argv + !!argc, table, COUNT(table),
-			     getenv("OVER_NFS") ? BY_LIBRARY : BY_SYSCALL);
+	return run_scenarios(argv + !!argc, table, COUNT(table), BY_SYSCALL);
 }

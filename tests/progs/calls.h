@@ -11,6 +11,7 @@
 #include <fcntl.h>
 #include <ftw.h>
 #include <grp.h>
+#include <linux/magic.h>
 #include <sched.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -20,6 +21,7 @@
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/vfs.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -195,6 +197,14 @@ static inline bool where_is(const char *path)
 	return realpath(path, absolute) && !strcmp(where, absolute);
 }
 
+static inline bool on_nfs(void)
+{
+	struct statfs fs;
+
+	OK(statfs(".", &fs));
+	return fs.f_type == NFS_SUPER_MAGIC;
+}
+
 static inline void become(uid_t user)
 {
 	OK(setgroups(0, NULL));
@@ -259,6 +269,8 @@ static inline int run_scenarios(char **names, const struct scenario *table,
 				size_t count, enum way last)
 {
 	read_numbers();
+	if (on_nfs())
+		last = BY_LIBRARY;
 	if (last == BY_SYSCALL && !numbers[0])
 		last = BY_IOCTL;
 	if (last != BY_LIBRARY)
