@@ -19,16 +19,24 @@ static struct allocfs_amount claim(const struct allocfs_account *a)
 	return a ? allocfs_counts_claim(&a->counts) : NOTHING;
 }
 
+/*
+ * These two take NULL and are used in loops, which sparse cannot follow.
+ * Lockdep and the unit tests check their pairing instead.
+ */
 static void lock_in_tree(struct allocfs_account *a)
 {
-	if (a)
-		spin_lock_nest_lock(&a->lock, a->tree);
+	if (!a)
+		return;
+	spin_lock_nest_lock(&a->lock, a->tree);
+	__release(&a->lock);
 }
 
 static void unlock_in_tree(struct allocfs_account *a)
 {
-	if (a)
-		spin_unlock(&a->lock);
+	if (!a)
+		return;
+	__acquire(&a->lock);
+	spin_unlock(&a->lock);
 }
 
 /* Whether @a has room to give up @out and take @in. */

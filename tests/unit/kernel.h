@@ -40,6 +40,8 @@ static inline void spin_lock_nest_lock(spinlock_t *lock,
 	set_lock(lock, true);
 }
 
+#define __acquire(lock) ((void)0)
+#define __release(lock) ((void)0)
 #define spin_lock_init(lock) ((lock)->held = false)
 #define spin_lock(lock) set_lock(lock, true)
 #define spin_unlock(lock) set_lock(lock, false)
