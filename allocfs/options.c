@@ -26,6 +26,7 @@ const struct fs_parameter_spec allocfs_parameters[] = {
 	fsparam_flag_no("grpid", OPT_GRPID),
 	fsparam_flag("grpquota", OPT_GRPQUOTA),
 	fsparam_flag("noquota", OPT_NOQUOTA),
+	fsparam_flag("norecovery", OPT_ALWAYS_ON),
 	fsparam_flag("quota", OPT_USRQUOTA),
 	fsparam_flag("user_xattr", OPT_ALWAYS_ON),
 	fsparam_flag("usrquota", OPT_USRQUOTA),
