@@ -85,6 +85,7 @@ help:
 	@echo 'make test        unit, host and guest tests [TESTS= KERNEL= GUESTS=]'
 	@echo 'make test-full   every test, on every kernel [TESTS= GUESTS=]'
 	@echo 'make lint        formatting and static checks'
+	@echo 'make fuzz        libFuzzer against fixalloc [FUZZ_SECONDS=]'
 	@echo 'make bench       the benchmarks'
 	@echo 'make deb         Debian packages, in $(B)/deb/'
 	@echo 'make clean       remove $(B)/'

@@ -45,7 +45,7 @@
 #                                   errno names also match their messages
 #   expect_status N COMMAND...      it exits with N
 #                                   Both leave all that it printed in $OUTPUT.
-#   wait_until COMMAND...           poll until it succeeds, for up to 60 s
+#   wait_until COMMAND...           poll until it succeeds, for 60 s or more
 #   defer COMMAND...                run it when the test ends, last one first
 #
 # Users (COMMAND is a program, not a function)
@@ -159,10 +159,10 @@ expect_status() {
 }
 
 wait_until() {
-	local deadline=$((SECONDS + 60))
+	local _tries=600
 
 	until "$@"; do
-		((SECONDS < deadline)) || fail "never came true: $*"
+		((--_tries)) || fail "never came true: $*"
 		sleep 0.1
 	done
 }
