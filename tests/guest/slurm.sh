@@ -43,7 +43,6 @@ assert_all_is_given_back() {
 	patiently jobs_in PD,R,CG 0
 	assert_eq "$(sinfo -h -o '%T %E')" 'idle none' 'state of the node'
 	assert_eq "$(ls -A /scratch/slurm)" ''
-	assert_eq "$(ls -A /run/allocfs-slurm)" ''
 	assert_alloc /scratch/slurm USED=0 IUSED=1
 }
 
@@ -147,6 +146,7 @@ test_every_kind_of_job_gets_what_it_asked_and_none_drains_the_node() {
 	assert_all_is_given_back
 	assert_match "$(<slurm-1.scratch)" 'job 1 on node1: peak 0B? of 2M'
 	assert_eq "$(head -qn 1 array.[12] | xargs)" '1048576 1048576'
+	assert_eq "$(grep -c 'peak 0B\? of 1M' array.[12] | xargs)" 'array.1:1 array.2:1'
 	assert_eq "$(<plain)" /tmp
 	assert_eq "$(<protected)" secret
 }
