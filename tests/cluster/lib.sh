@@ -28,9 +28,16 @@ follow_guide() {
 }
 
 # Add the files that "tests/cluster/unpack NAME" fetched to the guest's own.
+# They are links into the cache, which users must be able to follow.
 add_unpacked() {
+	local dir
+
 	[[ ! -e /run/added-$1 ]] || return 0
-	cp -rsf "$(realpath "$TOP/build/cluster/$1")/usr" /
+	dir=$(realpath "$TOP/build/cluster/$1")
+	cp -rsf "$dir/usr" /
+	while dir=${dir%/*} && [[ $dir ]]; do
+		chmod a+x "$dir"
+	done
 	: >"/run/added-$1"
 }
 
@@ -68,7 +75,7 @@ stop_daemon() {
 
 # patiently COMMAND...: wait_until for what takes daemons a while.
 patiently() {
-	local deadline=$((SECONDS + 400))
+	local deadline=$((SECONDS + 300))
 
 	until "$@"; do
 		((SECONDS < deadline)) || fail "never came true: $*"

@@ -30,7 +30,20 @@ stop_server() {
 	umount $SERVER_ROOT/shared
 }
 
+client_is_gone() {
+	[[ $(</proc/fs/nfsfs/servers) != *head* ]]
+}
+
+# The client says its goodbyes after umount has returned, and would otherwise say
+# them to the next test's server.
+stop_client() {
+	cd / || return
+	umount /shared
+	wait_until client_is_gone
+}
+
 set_up() {
+	cd "$SCRATCH" || return
 	allow_log 'NFSD|nfsd|NFS:|nfs:'
 	add_unpacked nfs
 	name_the_hosts
@@ -48,8 +61,7 @@ set_up() {
 	follow_guide nfs-export
 	start_daemon rpc.mountd --foreground -N 2 -N 3
 	follow_guide nfs-mount
-	defer umount /shared
-	defer cd /
+	defer stop_client
 	cd /shared || return
 }
 

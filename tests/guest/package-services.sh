@@ -31,7 +31,9 @@ start_systemd() {
 		echo '[Unit]' >"$units/$target.target"
 	done
 	rm -rf /etc/systemd/system
-	mkdir /etc/systemd/system
+	mkdir -p /etc/systemd/system/timer.d
+	printf '[Timer]\nRandomizedDelaySec=0\nAccuracySec=1ms\n' \
+		>/etc/systemd/system/timer.d/punctual.conf
 	container=test SYSTEMD_UNIT_PATH=/etc/systemd/system:$units \
 		start_daemon unshare -p --kill-child --mount-proc \
 		/lib/systemd/systemd --unit=timers.target \
@@ -56,6 +58,7 @@ test_the_timer_removes_expired_allocations_once_enabled() {
 	follow_guide enable-timer in_systemd
 	assert test -L /etc/systemd/system/timers.target.wants/allocfs-expire@scratch.timer
 
+	defer in_systemd systemctl list-units --all 'allocfs*'
 	kill -STOP "$SYSTEMD"
 	move_clock '+48 hours'
 	defer move_clock '-48 hours'

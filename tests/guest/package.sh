@@ -5,11 +5,10 @@
 
 only_full
 only_kernel stock
-needs_cpus 2
-needs_memory 2G
 time_limit 2400
 on_host make -s deb
 on_host tests/cluster/unpack dkms dkms
+on_host tests/cluster/warm-ccache
 
 source "$TOP/tests/cluster/lib.sh"
 
@@ -19,14 +18,19 @@ provide_dkms() {
 	local release modules original file
 
 	cp -r "$TOP"/build/cluster/dkms/{etc,usr} /
-	mkdir -p /var/lib/dkms
+	# shellcheck source=/dev/null
+	source "$TOP/build/cluster/ccache-settings"
+	rm -rf /var/lib/dkms "$DKMS_TREE" /boot/*
+	mkdir -p "$DKMS_TREE"
+	ln -s "$DKMS_TREE" /var/lib/dkms
+	echo "dkms_tree=${DKMS_TREE@Q}" >>/etc/dkms/framework.conf
 	dpkg-query -W dkms >/dev/null 2>&1 || printf '%s\n' '' 'Package: dkms' \
 		'Status: install ok installed' 'Version: 3.0.10' 'Architecture: all' \
 		'Maintainer: none' 'Description: unpacked' >>/var/lib/dpkg/status
 
 	release=$(uname -r) modules=/lib/modules/$release
 	original=$(realpath "$modules")
-	rm "$modules"
+	rm -rf /lib/modules/*
 	mkdir -p "$modules/kernel"
 	cp -P "$original"/{build,source,modules.order,modules.builtin*} "$modules"
 	for file in $(modinfo -F depends /run/vm/allocfs.ko | tr , ' '); do
@@ -53,10 +57,9 @@ test_packages_install_and_do_the_main_job() {
 	leave_the_checkout
 	PATH+=:$SCRATCH/bin
 
-	# Spare the emulated CPU the index of all manual pages, and debug info.
+	# Spare the emulated CPU the index of all manual pages.
 	rm -f /var/lib/man-db/auto-update
-	MAKEFLAGS='KCFLAGS=-g0\ -O1 CONFIG_DEBUG_INFO_BTF_MODULES=' \
-		follow_guide install-packages
+	follow_guide install-packages
 	assert_match "$(dkms status allocfs)" "$(uname -r).*: installed"
 	assert_match "$(modinfo -n allocfs)" /updates/dkms/
 
