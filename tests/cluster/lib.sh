@@ -4,6 +4,8 @@
 # Helpers for the tests that follow Documentation/cluster.rst.  They change the
 # guest's root filesystem, which on_host keeps from other files.
 
+GUIDE=$TOP/Documentation/cluster.rst
+
 # Print the code block of this name, scaled down to the guest's disk.
 from_guide() {
 	local text
@@ -14,7 +16,7 @@ from_guide() {
 		s/([0-9])G\\b/\\1M/g
 		s|/dev/sdb|${DEV-}|
 		p
-	}" "$TOP/Documentation/cluster.rst")
+	}" "$GUIDE")
 	[[ $text ]] || fail "the guide has no block named $1"
 	printf '%s\n' "$text"
 }

@@ -41,6 +41,8 @@ provide_dkms() {
 leave_the_checkout() {
 	mkdir -p "$SCRATCH/build/deb"
 	cp "$TOP"/build/deb/*.deb "$SCRATCH/build/deb"
+	cp "$GUIDE" "$SCRATCH/guide"
+	GUIDE=$SCRATCH/guide
 	unmount_fs
 	rmmod allocfs
 
