@@ -48,6 +48,12 @@ static void forbid(unsigned int first, unsigned int last)
 	filter(first, last, SECCOMP_RET_KILL_PROCESS);
 }
 
+/* So that the library needs a descriptor on every kernel. */
+static void hide_calls(void)
+{
+	filter(FIRST_UNKNOWN, LAST_UNKNOWN, SECCOMP_RET_ERRNO | ENOSYS);
+}
+
 static void use_all_three(enum allocfs_route route)
 {
 	uint64_t size, used;
@@ -95,7 +101,7 @@ static void forged_numbers(void)
 
 static void seccomp_enosys(void)
 {
-	filter(FIRST_UNKNOWN, LAST_UNKNOWN, SECCOMP_RET_ERRNO | ENOSYS);
+	hide_calls();
 	use_all_three(ALLOCFS_ROUTE_IOCTL);
 }
 
@@ -208,7 +214,7 @@ static void special_files(void)
 static void unreadable(void)
 {
 	make_odd_files(0333);
-	filter(FIRST_UNKNOWN, LAST_UNKNOWN, SECCOMP_RET_ERRNO | ENOSYS);
+	hide_calls();
 	OK(chmod(".", 0111));
 	become(USER);
 	check_odd_files();
@@ -240,6 +246,7 @@ static void container(void)
 	OK(mkdir("job/open", 0755));
 	enter_container();
 	OK(symlink("closed/open", "link"));
+	hide_calls();
 	become(USER);
 
 	OK(ls("link"));
@@ -259,7 +266,7 @@ static void other_mount(void)
 	OK(mkdir("view", 0755));
 	own_mounts();
 	OK(mount("job", "view", NULL, MS_BIND, NULL));
-	filter(FIRST_UNKNOWN, LAST_UNKNOWN, SECCOMP_RET_ERRNO | ENOSYS);
+	hide_calls();
 	OK(chdir("view"));
 	become(USER);
 	OK(ls("."));
