@@ -13,7 +13,9 @@ static int open_at(int dirfd, const char *path, int flags)
 {
 	int fd = openat(dirfd, path, flags | O_CLOEXEC);
 
-	return fd < 0 ? -errno : fd;
+	if (fd == -1)
+		return -errno;
+	return fd;
 }
 
 /* A path to @fd, for the calls that take no O_PATH descriptor. */

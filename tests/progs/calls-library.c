@@ -275,9 +275,10 @@ static void other_mount(void)
 
 static int lowest_free_fd(void)
 {
-	int fd = dup(STDERR_FILENO);
+	int fd = 0;
 
-	close(fd);
+	while (fcntl(fd, F_GETFD) >= 0)
+		fd++;
 	return fd;
 }
 
@@ -356,7 +357,7 @@ static pid_t remove_soon(const char *path)
 
 	OK(child = fork());
 	if (!child)
-		_exit(usleep(200000) || rmdir(path));
+		_exit(usleep(200000) ?: rmdir(path));
 	return child;
 }
 

@@ -137,7 +137,7 @@ static int open_user_namespace(void)
 
 	OK(child = fork());
 	if (!child)
-		_exit(unshare(CLONE_NEWUSER) || raise(SIGSTOP));
+		_exit(unshare(CLONE_NEWUSER) ?: raise(SIGSTOP));
 	OK(waitpid(child, &status, WUNTRACED));
 	CHECK(WIFSTOPPED(status));
 	snprintf(text, sizeof(text), "%d %d 1", OTHER_USER, USER);
