@@ -7,7 +7,7 @@
 #include "dir.h"
 
 /* chattr(1) stores these on ext2, and they have no effect. */
-#define INERT_FLAGS (FS_SECRM_FL | FS_UNRM_FL | FS_COMPR_FL)
+#define INERT_FLAGS (FS_SECRM_FL | FS_UNRM_FL | FS_COMPR_FL | FS_DAX_FL)
 #define INHERITED_FLAGS                                            \
 	(INERT_FLAGS | FS_SYNC_FL | FS_NODUMP_FL | FS_NOATIME_FL | \
 	 FS_DIRSYNC_FL)
