@@ -20,11 +20,11 @@ provide_dkms() {
 	cp -r "$TOP"/build/cluster/dkms/{etc,usr} /
 	# shellcheck source=/dev/null
 	source "$TOP/build/cluster/ccache-settings"
-	rm -rf /var/lib/dkms "$DKMS_TREE" /boot/*
+	rm -rf /var/lib/dkms "$DKMS_TREE" /boot/config-*
 	mkdir -p "$DKMS_TREE"
 	ln -s "$DKMS_TREE" /var/lib/dkms
 	echo "dkms_tree=${DKMS_TREE@Q}" >>/etc/dkms/framework.conf
-	dpkg-query -W dkms >/dev/null 2>&1 || printf '%s\n' '' 'Package: dkms' \
+	dpkg -s dkms >/dev/null 2>&1 || printf '%s\n' '' 'Package: dkms' \
 		'Status: install ok installed' 'Version: 3.0.10' 'Architecture: all' \
 		'Maintainer: none' 'Description: unpacked' >>/var/lib/dpkg/status
 
