@@ -73,6 +73,12 @@ test_a_write_protected_device_mounts_read_only() {
 	refute mount -o remount,rw "$MNT"
 }
 
+test_norecovery_is_accepted() {
+	echo kept >file
+	remount ro,norecovery
+	assert_eq "$(<file)" kept
+}
+
 test_remounting_read_only_leaves_a_clean_disk_and_can_be_undone() {
 	mkalloc job 1M
 	echo one >job/one
