@@ -108,7 +108,6 @@ static void make(void)
 		OK(chmod(path, new->mode));
 }
 
-/* A deleted file must not keep its allocation from being removed whole. */
 static void release(int node)
 {
 	OK(close(NODE(node)->held));
@@ -117,11 +116,13 @@ static void release(int node)
 	before = world;
 }
 
-static void release_all_in(int allocation)
+/* An open file pins the directory that it was deleted from, and its charge. */
+static void release_before_removing(int node)
 {
+	if (!is_dir(node) || !is_empty(node))
+		return;
 	for (int i = 0; i < NODES; i++)
-		if (NODE(i)->kind && NODE(i)->held &&
-		    NODE(i)->parent == allocation)
+		if (NODE(i)->held)
 			release(i);
 }
 
@@ -174,7 +175,7 @@ static void remove_name(void)
 	old = world.names[name];
 	dir = is_dir(old.node);
 	path = path_in(old.dir, name);
-	release_all_in(old.node);
+	release_before_removing(old.node);
 	need_delete(old.dir, old.node);
 	refuse_if(dir && !is_empty(old.node), ENOTEMPTY);
 	drop_name(name);
@@ -239,7 +240,7 @@ static void move(void)
 	if (old.node == new.node)
 		return;
 	if (new.node)
-		release_all_in(new.node);
+		release_before_removing(new.node);
 	else
 		new.dir = pick_node(PLAIN, ALLOCATION);
 	exchange = new.node &&below(2);
