@@ -3,8 +3,8 @@
 #include "async.h"
 #include "cases.h"
 
-/* With 1K blocks this reaches into the double indirect tree. */
-#define SPAN (400 * KIB)
+/* Into the double indirect tree of 1K blocks, and to where folios get large. */
+#define SPAN (800 * KIB)
 #define LONGEST (48 * KIB)
 #define SECTOR 512
 
@@ -32,6 +32,14 @@ static const char *fresh(off_t offset, long length)
 static void write_plain(off_t offset, long length)
 {
 	EQUAL(pwrite(plain, fresh(offset, length), length, offset), length);
+}
+
+/* A page at a time, as stdio does it. */
+static void append(off_t offset, long length)
+{
+	(void)offset;
+	for (long done = 0; done < 2 * length && size < SPAN; done += PAGE)
+		write_plain(size, PAGE - size % PAGE);
 }
 
 static void write_direct(off_t offset, long length)
@@ -125,7 +133,7 @@ static const struct {
 	const char *name;
 	void (*run)(off_t offset, long length);
 } operations[] = {
-	OPERATION(write_plain),	 OPERATION(write_plain),
+	OPERATION(append),	 OPERATION(write_plain),
 	OPERATION(write_direct), OPERATION(write_mapped),
 	OPERATION(read_plain),	 OPERATION(read_direct),
 	OPERATION(read_mapped),	 OPERATION(cut),
