@@ -16,8 +16,10 @@ test_failed_memory_allocations_leave_used_exact() {
 		echo 0 >$knobs/$kind/verbose
 		echo N >$knobs/$kind/ignore-gfp-wait
 	done
+	echo 0 >$knobs/fail_usercopy/verbose
 	echo N >$knobs/fail_page_alloc/ignore-gfp-highmem
 	echo 0 >$knobs/fail_page_alloc/min-order
+	allow_log 'VM_FAULT_OOM leaked'
 	remake -b 1024
 	cases check-drift 'memory_*'
 }

@@ -256,7 +256,7 @@ static void forget_disk(void)
 	OK(close(disk));
 }
 
-/* Fails the call's @nth memory allocation; false if it makes fewer. */
+/* Fails the call's @nth allocation or user copy; false if it makes fewer. */
 static bool starve(int control, enum call call, int nth)
 {
 	const char *number = text("%d", nth);
@@ -264,8 +264,11 @@ static bool starve(int control, enum call call, int nth)
 
 	OK(pwrite(control, number, strlen(number), 0));
 	make_call(call);
-	OK(pread(control, left, sizeof(left) - 1, 0));
-	OK(pwrite(control, "0", 1, 0));
+	/* A fault that the call did not reach may hit one of these two. */
+	if (pread(control, left, sizeof(left) - 1, 0) < 0)
+		return false;
+	if (pwrite(control, "0", 1, 0) < 0)
+		return false;
 	return !atoi(left);
 }
 
