@@ -132,3 +132,12 @@ test_tracepoints_report_charge_refund_and_refusal() {
 	assert_match "$events" "allocfs_refund:$line bytes=8192 inodes=0"
 	assert_match "$events" "allocfs_refund:$line inodes=1"
 }
+
+test_the_dax_hint_is_stored_and_inherited() {
+	mkdir dir
+	chattr +x dir
+	touch dir/file plain
+	remount
+	assert_match "$(lsattr dir/file)" '^[^ ]*x'
+	assert_match "$(lsattr plain)" '^[^ x]* plain'
+}
