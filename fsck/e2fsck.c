@@ -14,9 +14,12 @@
 /*
  * Two questions must be answered "no" even under -y: whether to clear an inode
  * with many bad pointers, and whether to delete a file that shares blocks.
- * This is for what mend_block_maps() could not reach.
+ * This is for what mend_block_maps() could not reach.  And a directory that it
+ * rebuilds gets no slack, which could take a full allocation over its size.
  */
-static const char config[] = "[problems]\n"
+static const char config[] = "[options]\n"
+			     "indexed_dir_slack_percentage = 0\n"
+			     "[problems]\n"
 			     "0x010011 = {\n force_no = true\n }\n"
 			     "0x013007 = {\n force_no = true\n }\n";
 

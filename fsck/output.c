@@ -125,8 +125,8 @@ void print_path(struct fixalloc *fx, uint32_t node)
 		fputs("...", fx->out);
 	if (!nr)
 		fputc('/', fx->out);
-	while (nr--)
-		print_name(fx, &nodes[chain[nr]]);
+	while (nr > 0)
+		print_name(fx, &nodes[chain[--nr]]);
 }
 
 void out_of_memory(void)

@@ -15,7 +15,8 @@ survives_mutations() {
 	cp pristine backing
 	modprobe loop
 	loop=$(losetup -f --show backing)
-	allow_log 'allocfs \(loop|callbacks suppressed'
+	allow_log 'allocfs \(loop|callbacks suppressed|would have caused loop'
+	expect_log "mutation $1\$"
 	counts=$(mutate-mount pristine backing "$loop" "$MNT2" "$1" $count)
 	read -r writable damaged <<<"$counts"
 	echo "$count images: $writable mounted for writing, $damaged showed damage"

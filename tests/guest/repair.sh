@@ -70,6 +70,19 @@ test_a_crashed_disk_is_repaired_from_fstab() {
 	assert_populated
 }
 
+test_a_directory_that_ext4_gave_an_xattr_is_adopted_and_keeps_it() {
+	unmount_fs
+	modprobe ext4
+	mount -t ext4 "$DEV" "$MNT2"
+	mkdir "$MNT2/old"
+	setfattr -n user.note -v kept "$MNT2/old"
+	umount "$MNT2"
+	expect_status 1 fixalloc -y --adopt /old=1M "$DEV"
+	mount_fs
+	assert_alloc old SIZE=1M USED=4K
+	assert_eq "$(getfattr --only-values -n user.note old)" kept
+}
+
 test_a_mounted_device_is_not_written() {
 	expect_status 8 fixalloc -y "$DEV"
 	assert_match "$OUTPUT" 'is mounted'

@@ -16,6 +16,7 @@ make_tree() {
 }
 
 # make_plain [MKE2FS_OPTION...]: 8M of ext2 with 1K blocks, so a pool of 8.
+# shellcheck disable=SC2120 # The tests pass options.
 make_plain() {
 	[[ -d tree ]] || make_tree
 	rm -f img

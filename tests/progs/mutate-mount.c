@@ -3,7 +3,7 @@
  * mutate-mount PRISTINE BACKING LOOP DIR FIRST_SEED COUNT
  *
  * For each seed, damages a copy of PRISTINE in the file BACKING, which LOOP
- * serves, mounts it on DIR, and uses all that is in it.  Any call may fail; the
+ * serves, mounts it on DIR, and uses some of its files.  Any call may fail; the
  * verdict is the kernel's log.  Prints how many mounted for writing, and in how
  * many the driver reported damage.
  */
@@ -125,6 +125,9 @@ static void use_directory(int fd, int depth)
 	while (visits < MAX_VISITS && (entry = readdir(dir))) {
 		if (entry->d_name[0] == '.' || strchr(entry->d_name, '/'))
 			continue;
+		/* Under the sanitizers, calls are what the time goes on. */
+		if (entry->d_type != DT_DIR && draw(&state, 3))
+			continue;
 		visits++;
 		use_entry(fd, entry->d_name, depth);
 	}
@@ -150,10 +153,21 @@ static bool use_disk(const char *loop, const char *dir)
 	return writable;
 }
 
+/* So that a report says which seed it is for.  Each open has its own rate limit. */
+static void log_seed(int seed)
+{
+	int fd = open("/dev/kmsg", O_WRONLY);
+	char line[32];
+
+	if (write(fd, line, sprintf(line, "<6>mutation %d\n", seed)) < 0)
+		err(1, "/dev/kmsg");
+	close(fd);
+}
+
 int main(int argc, char **argv)
 {
 	uint8_t recipe[MAX_EDITS * sizeof(struct edit)];
-	int writable = 0, damaged = 0, log;
+	int writable = 0, damaged = 0;
 	struct victim victim;
 	struct image backing;
 
@@ -161,13 +175,11 @@ int main(int argc, char **argv)
 		errx(2, "usage: PRISTINE BACKING LOOP DIR FIRST_SEED COUNT");
 	victim = study(argv[1]);
 	backing = map_image(argv[2], MAP_SHARED);
-	log = open("/dev/kmsg", O_WRONLY);
 	for (int i = 0; i < atoi(argv[6]); i++) {
 		int seed = atoi(argv[5]) + i;
 		size_t size;
 
-		/* So that a report in the log says which seed it is for. */
-		dprintf(log, "<6>mutation %d\n", seed);
+		log_seed(seed);
 		state = seed;
 		size = draw_recipe(&state, recipe, MAX_EDITS);
 		mutate(&victim, backing.bytes, recipe, size, seed % 8);
