@@ -74,7 +74,9 @@ static int mend_structure(struct fixalloc *fx)
 	       (mode == MODE_YES || !(status & FSCK_UNREPAIRED)));
 	if (status == FAILED)
 		return FAILED;
-	return status & FSCK_UNREPAIRED ? DAMAGED : 0;
+	if (status & FSCK_UNREPAIRED || structure_state(fx) != STRUCTURE_CLEAN)
+		return DAMAGED;
+	return 0;
 }
 
 /* Returns DAMAGED if the structure is to be mended before it is scanned. */
