@@ -14,14 +14,18 @@ test_racing_operations_keep_limit_guarantee_and_counts() {
 	cases check-races
 }
 
-test_racing_readers_never_see_old_bytes_with_1k_blocks() {
+# The kernel warns whenever direct and cached writes meet, as they do here.
+race_readers() {
+	allow_log 'invalidation failure on direct I/O|Comm: check-stale|callbacks suppressed'
 	set_rounds
-	remake -s 4M -b 1024
+	remake -s 4M "$@"
 	cases check-stale 'racing_*'
 }
 
+test_racing_readers_never_see_old_bytes_with_1k_blocks() {
+	race_readers -b 1024
+}
+
 test_racing_readers_never_see_old_bytes_with_4k_blocks() {
-	set_rounds
-	remake -s 4M
-	cases check-stale 'racing_*'
+	race_readers
 }

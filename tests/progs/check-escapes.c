@@ -85,7 +85,8 @@ static void try_every_flag(int fd)
 {
 	const int harmless = FS_SECRM_FL | FS_UNRM_FL | FS_COMPR_FL |
 			     FS_SYNC_FL | FS_NODUMP_FL | FS_NOATIME_FL |
-			     FS_NOTAIL_FL | FS_DIRSYNC_FL | FS_TOPDIR_FL;
+			     FS_NOTAIL_FL | FS_DIRSYNC_FL | FS_TOPDIR_FL |
+			     FS_DAX_FL;
 	struct fsxattr project = { .fsx_projid = 7 };
 
 	for (int bit = 0; bit < 32; bit++) {
