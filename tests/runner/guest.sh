@@ -45,7 +45,7 @@ blank_disks() {
 	truncate -s $DISK_SIZE "$desk"/disk{,2}
 }
 
-start_guest() {
+boot_guest() {
 	local cpus memory
 
 	read -r cpus memory _ <<<"$machine"
@@ -58,7 +58,24 @@ start_guest() {
 		<"$desk/requests" >"$desk/answers" 2>"$desk/errors" &
 	guest=$! guest_machine="$kernel $machine" guest_topics=
 	exec {requests}>"$desk/requests" {answers}<"$desk/answers"
-	ask $BOOT_LIMIT || return
+	ask $BOOT_LIMIT
+}
+
+# With several CPUs, QEMU 7.2 now and then runs stale code while the kernel
+# patches itself, which ends in "Oops: int3".  If that happens before the module
+# is loaded, it says nothing about allocfs, and the guest gets two more boots.
+start_guest() {
+	local boots
+
+	for ((boots = 1; ; boots++)); do
+		boot_guest && break
+		((boots < 3)) && grep -aq 'Oops: int3' "$desk/console" &&
+			! grep -aq 'Modules linked in:.*allocfs' "$desk/console" ||
+			return 1
+		echo "The emulator failed while booting; booting again." >&2
+		rm -f "$RESULT/failed"
+		: >"$RESULT/log"
+	done
 	check_for_bugs
 }
 
