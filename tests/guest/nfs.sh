@@ -184,3 +184,35 @@ test_handles_survive_a_restart_with_their_charges_right() {
 	assert_alloc job/part USED=64K
 	assert_alloc job USED=64K
 }
+
+test_waits_leases_and_awkward_trees_work_on_a_client() {
+	local waiter
+
+	set_up
+	as_user mkalloc -i 2000 jobs 8M
+	as_user mkalloc -i 500 --expires 0s jobs/old 6M
+	as_user mkdir jobs/old/deep
+	(cd jobs/old/deep && as_user tools-tree deep 70)
+	as_user mkalloc --wait=90s -m 0 jobs/new 6M &
+	waiter=$!
+	wait_until eval '(($(column_of DENIED jobs)))'
+	assert_eq "$(as_user rmalloc --expired jobs)" 'removed jobs/old'
+	wait $waiter
+	assert_alloc "$MNT/jobs/new" SIZE=6M
+	as_user rmalloc jobs/new
+	assert_alloc jobs USED=0
+
+	expect_status 0 as_user runalloc -C jobs 1M -- \
+		sh -c 'head -c 2M /dev/zero >file; true'
+	assert_match "$OUTPUT" 'refused for lack of room'
+	assert_alloc jobs USED=0
+}
+
+test_the_library_does_on_a_client_what_it_does_on_the_server() {
+	set_up
+	sed -i 's/(rw,/(rw,no_root_squash,/' /etc/exports
+	exportfs -ra
+	for scenario in over-nfs slashes special-files waiting; do calls-library "$scenario"; done
+	for scenario in symlinks sizes paths; do calls-args "$scenario"; done
+	for scenario in umask setgid permissions; do calls-mkdir "$scenario"; done
+}
