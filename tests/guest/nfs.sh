@@ -174,7 +174,7 @@ test_handles_survive_a_restart_with_their_charges_right() {
 	cd / || return
 	stop_server
 	remount
-	start_server
+	start_server 8>&-
 	cd /shared || return
 
 	head -c 8K /dev/zero >&8

@@ -62,7 +62,7 @@ test_packages_install_and_do_the_main_job() {
 	# Spare the emulated CPU the index of all manual pages.
 	rm -f /var/lib/man-db/auto-update
 	follow_guide install-packages
-	assert_match "$(dkms status allocfs)" "$(uname -r).*: installed"
+	assert_match "$(dkms status -k "$(uname -r)" allocfs)" ': installed$'
 	assert_match "$(modinfo -n allocfs)" /updates/dkms/
 
 	refute grep -qw allocfs /proc/filesystems
