@@ -207,10 +207,12 @@ static const char *allocfs_get_link(struct dentry *dentry, struct inode *inode,
 	brelse(bh);
 	if (!target)
 		return ERR_PTR(-ENOMEM);
-	set_delayed_call(done, kfree_link, target);
-	if (strlen(target) != inode->i_size)
+	if (strlen(target) != inode->i_size) {
+		kfree(target);
 		return ERR_PTR(allocfs_corrupt(
 			inode->i_sb, "symlink %lu is damaged", inode->i_ino));
+	}
+	set_delayed_call(done, kfree_link, target);
 	return target;
 }
 
