@@ -232,6 +232,9 @@ void allocfs_describe(struct mnt_idmap *idmap, struct allocfs_allocation *a,
 	if (a->ino == ALLOCFS_ROOT_INO)
 		info->flags |= ALLOCFS_INFO_ROOT;
 
+	/* A removed allocation shrinks with what it still holds. */
+	if (!c.size.blocks)
+		c.size = c.used;
 	info->ino = a->ino;
 	info->parent = allocfs_parent_ino(a);
 	info->size = allocfs_to_bytes(sb, c.size.blocks);

@@ -302,6 +302,7 @@ CASE(rmdir_holds_back_what_deleted_files_keep_and_they_cannot_grow)
 	OK(rmdir("a/inner"));
 	EQUAL(used("a"), 10);
 	CHECK(books_at(fd, "").flags & ALLOCFS_INFO_REMOVED);
+	EQUAL(books_at(fd, "").size, books_at(fd, "").used);
 	GIVES(try_put(fd, 8 * bs, 1), ENOSPC);
 	put(fd, 0, 8 * bs);
 	OK(rmdir("a"));
