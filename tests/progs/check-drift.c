@@ -315,8 +315,10 @@ CASE(disk_errors_leave_every_count_exact)
 	act_as(ROOT);
 	forget_disk();
 	switch_disk("BREAK");
+	/* On Linux 6.1, madvise() retries a failing read for ever. */
 	for (enum call call = 0; call < UNLINK; call++)
-		failures += make_call(call) < 0;
+		failures += call == MAPPED ? !copy_mapped(scene.map, "x", 1) :
+					     make_call(call) < 0;
 	switch_disk("MEND");
 	CHECK(failures > 0);
 	HOLDS_DATA(scene.file, 0, 100);
