@@ -195,6 +195,7 @@ test_waits_leases_and_awkward_trees_work_on_a_client() {
 	(cd jobs/old/deep && as_user tools-tree deep 70)
 	as_user mkalloc --wait=90s -m 0 jobs/new 6M &
 	waiter=$!
+	# shellcheck disable=SC2016 # For eval.
 	wait_until eval '(($(column_of DENIED jobs)))'
 	assert_eq "$(as_user rmalloc --expired jobs)" 'removed jobs/old'
 	wait $waiter
