@@ -244,6 +244,7 @@ static int add_index(struct allocfs_grant *grant, struct cursor *c)
 		err = allocfs_meta_write(inode->i_sb, bh);
 		if (err) {
 			brelse(bh);
+			allocfs_meta_forget(inode->i_sb, block, false);
 			allocfs_free_blocks(inode, block, 1);
 			return err;
 		}

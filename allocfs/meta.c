@@ -3,6 +3,8 @@
  * Every metadata block is read, dirtied and written through this file.  They
  * live in the block device's page cache, which also writes them back.
  */
+#include <linux/pagevec.h>
+
 #include "internal.h"
 
 /* A failed write clears "uptodate", yet ours is the only good copy. */
@@ -126,15 +128,52 @@ void allocfs_meta_forget(struct super_block *sb, u32 block, bool erase)
 
 	if (!bh)
 		return;
-	lock_buffer(bh);
-	clear_buffer_dirty(bh);
-	unlock_buffer(bh);
 	if (erase && (buffer_req(bh) || !buffer_uptodate(bh))) {
 		fill_with_zeros(bh);
 		write_now(sb, bh, 0);
 	}
+	lock_buffer(bh);
+	clear_buffer_dirty(bh);
+	clear_buffer_write_io_error(bh);
 	clear_buffer_req(bh);
+	unlock_buffer(bh);
 	brelse(bh);
+}
+
+static void redirty_failed_in(struct folio *folio)
+{
+	struct buffer_head *bh, *head;
+
+	folio_lock(folio);
+	bh = head = folio->mapping ? folio_buffers(folio) : NULL;
+	while (bh) {
+		/* The lock keeps a block from being freed under us. */
+		if (buffer_write_io_error(bh)) {
+			lock_buffer(bh);
+			if (buffer_write_io_error(bh))
+				allocfs_meta_dirty(bh);
+			unlock_buffer(bh);
+		}
+		bh = bh->b_this_page == head ? NULL : bh->b_this_page;
+	}
+	folio_unlock(folio);
+}
+
+/* The device may recover, as a thin pool does when it grows, so try again later. */
+static void redirty_failed(struct super_block *sb)
+{
+	struct address_space *cache = ALLOCFS_SB(sb)->super_bh->b_page->mapping;
+	struct folio_batch batch;
+	pgoff_t index = 0;
+	unsigned int i;
+
+	folio_batch_init(&batch);
+	while (filemap_get_folios(cache, &index, ULONG_MAX, &batch)) {
+		for (i = 0; i < folio_batch_count(&batch); i++)
+			redirty_failed_in(batch.folios[i]);
+		folio_batch_release(&batch);
+		cond_resched();
+	}
 }
 
 /*
@@ -149,6 +188,7 @@ int allocfs_meta_flush(struct super_block *sb)
 		return -EIO;
 	err = sync_blockdev(sb->s_bdev);
 	if (err) {
+		redirty_failed(sb);
 		allocfs_report(sb, "cannot write metadata: error %d", err);
 		return err;
 	}

@@ -39,3 +39,20 @@ test_random_operations_by_several_users_match_the_model() {
 	remake -b 1024
 	cases check-stress
 }
+
+test_metadata_that_failed_is_written_once_the_disk_recovers() {
+	mount_breakable
+	cd "$MNT" || return
+	mkdir first
+	sync
+	mkdir first/second
+	sh -c "$BREAK"
+	refute sync first
+	sh -c "$MEND"
+	cd "$SCRATCH" || return
+	umount "$MNT"
+	e2fsck -fn /dev/mapper/breakable
+	mount -t allocfs -o ro /dev/mapper/breakable "$MNT"
+	assert test -d "$MNT/first/second"
+	leave_damaged
+}
