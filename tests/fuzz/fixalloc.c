@@ -61,8 +61,12 @@ static int run(enum mode mode, bool adopt)
 	};
 	int status = check_device(&fx);
 
-	/* That would have been the real e2fsck's to repair. */
-	if (mode == MODE_NO && relied_on_e2fsck && fx.found[F_STRUCTURE])
+	/*
+	 * That would have been the real e2fsck's to repair.  So would a wrong
+	 * i_blocks, which the root's size is worked out from.
+	 */
+	if (mode == MODE_NO && relied_on_e2fsck &&
+	    (fx.found[F_STRUCTURE] || fx.found[F_ROOT_SIZE]))
 		return FSCK_CLEAN;
 	return status;
 }
