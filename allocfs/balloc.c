@@ -33,13 +33,14 @@ static void flip_bits(void *bitmap, u32 bit, u32 count)
 	}
 }
 
-static void change_bitmap(struct allocfs_group *g, struct buffer_head *bitmap,
-			  u32 bit, u32 count, bool take)
+static void change_bitmap(struct super_block *sb, struct allocfs_group *g,
+			  struct buffer_head *bitmap, u32 bit, u32 count,
+			  bool take)
 {
 	flip_bits(bitmap->b_data, bit, count);
 	le16_add_cpu(&g->desc->free_blocks, take ? -count : count);
-	allocfs_meta_dirty(bitmap);
-	allocfs_meta_dirty(g->desc_bh);
+	allocfs_meta_dirty(sb, bitmap);
+	allocfs_meta_dirty(sb, g->desc_bh);
 }
 
 /*
@@ -74,7 +75,7 @@ static int take_run(struct search *s, u32 nr, u32 from, u32 to)
 				sb, "the block bitmap of group %u is damaged",
 				nr);
 		}
-		change_bitmap(g, bitmap, bit, count, true);
+		change_bitmap(sb, g, bitmap, bit, count, true);
 		g->takes++;
 	}
 	if (from == g->first_free_block)
@@ -288,7 +289,7 @@ static int free_in_group(struct super_block *sb, u32 nr, u32 bit, u32 count)
 	    bit + count) {
 		err = -EFSCORRUPTED;
 	} else {
-		change_bitmap(g, bitmap, bit, count, false);
+		change_bitmap(sb, g, bitmap, bit, count, false);
 		g->first_free_block = min(g->first_free_block, bit);
 	}
 	mutex_unlock(&g->lock);

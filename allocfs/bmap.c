@@ -4,6 +4,7 @@
 
 #include "internal.h"
 #include "route.h"
+#include "unwritten.h"
 
 /* The deepest slot that exists on the way to a block. */
 struct cursor {
@@ -249,11 +250,11 @@ static int add_index(struct allocfs_grant *grant, struct cursor *c)
 			return err;
 		}
 	} else {
-		allocfs_meta_dirty(bh);
+		allocfs_meta_dirty(inode->i_sb, bh);
 	}
 	*c->slot = cpu_to_le32(block);
 	if (c->bh)
-		allocfs_meta_dirty(c->bh);
+		allocfs_meta_dirty(inode->i_sb, c->bh);
 	enter(c, bh);
 	return 0;
 }
@@ -276,12 +277,14 @@ static int add_run(struct allocfs_grant *grant, struct cursor *c, u32 most,
 			allocfs_free_blocks(inode, run->block, count);
 			return err;
 		}
+	} else if (S_ISREG(inode->i_mode) && !IS_NOQUOTA(inode)) {
+		allocfs_note_fresh(inode, run->index, run->index + count);
 	}
 	for (i = 0; i < count; i++)
 		*c->slot++ = cpu_to_le32(run->block + i);
 	c->route.slot[c->level] += count;
 	if (c->bh)
-		allocfs_meta_dirty(c->bh);
+		allocfs_meta_dirty(inode->i_sb, c->bh);
 	run->count = count;
 	return 0;
 }
@@ -295,6 +298,7 @@ static int fill(struct allocfs_grant *grant, struct cursor *c, u32 count,
 		bool zero, struct allocfs_run *run)
 {
 	struct allocfs_run more;
+	u32 end = run->index + count;
 	int err = 0;
 
 	while (!err && c->level < c->route.depth)
@@ -302,8 +306,8 @@ static int fill(struct allocfs_grant *grant, struct cursor *c, u32 count,
 	err = err ?: add_run(grant, c, count, zero, run);
 	if (err)
 		return err;
-	for (count -= run->count; count; count -= more.count) {
-		err = add_run(grant, c, count, zero, &more);
+	for (more = *run; (more.index += more.count) < end;) {
+		err = add_run(grant, c, end - more.index, zero, &more);
 		if (err)
 			return err;
 	}

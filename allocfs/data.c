@@ -16,6 +16,7 @@
 #include <linux/writeback.h>
 
 #include "internal.h"
+#include "unwritten.h"
 
 /* How far writeback maps ahead of the folio at hand. */
 #define WRITEBACK_BLOCKS 1024
@@ -375,7 +376,7 @@ static void writeback_done(struct bio *bio)
 	u32 end = start + allocfs_to_blocks(inode->i_sb, ioend->io_size);
 
 	if (unlikely(bio->bi_status))
-		allocfs_note_unwritten(inode, start, end);
+		allocfs_note_failure(inode, start, end);
 	else
 		allocfs_clear_unwritten(inode, start, end);
 	READ_ONCE(finish_writeback)(bio);
@@ -395,9 +396,9 @@ static void abandon_folio(struct folio *folio, loff_t pos)
 {
 	struct inode *inode = folio->mapping->host;
 
-	allocfs_note_unwritten(inode, pos >> inode->i_blkbits,
-			       (folio_pos(folio) + folio_size(folio)) >>
-				       inode->i_blkbits);
+	allocfs_note_failure(inode, pos >> inode->i_blkbits,
+			     (folio_pos(folio) + folio_size(folio)) >>
+				     inode->i_blkbits);
 }
 
 static const struct iomap_writeback_ops writeback_ops = {

@@ -17,7 +17,7 @@ int allocfs_dir_init(struct inode *inode, const struct inode *above)
 	if (IS_ERR(bh))
 		return PTR_ERR(bh);
 	allocfs_block_start(inode, bh, above->i_ino);
-	allocfs_meta_dirty(bh);
+	allocfs_meta_dirty(inode->i_sb, bh);
 	brelse(bh);
 	inode->i_size = i_blocksize(inode);
 	return 0;

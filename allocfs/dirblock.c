@@ -64,7 +64,7 @@ struct buffer_head *allocfs_dir_grow(struct inode *dir,
 	}
 	entry = (void *)bh->b_data;
 	entry->length = cpu_to_le16(bh->b_size);
-	allocfs_meta_dirty(bh);
+	allocfs_meta_dirty(dir->i_sb, bh);
 	i_size_write(dir, dir->i_size + bh->b_size);
 	allocfs_store_inode(dir);
 	return bh;
@@ -137,7 +137,7 @@ int allocfs_block_pack(struct inode *dir, struct buffer_head *bh)
 	offset = (char *)last - bh->b_data;
 	last->length = cpu_to_le16(bh->b_size - offset);
 	unlock_buffer(bh);
-	allocfs_meta_dirty(bh);
+	allocfs_meta_dirty(dir->i_sb, bh);
 	return offset;
 }
 
@@ -200,7 +200,7 @@ void allocfs_slot_point(struct inode *dir, struct allocfs_slot *slot,
 {
 	slot->entry->type = type_of(dir, inode->i_mode);
 	slot->entry->ino = cpu_to_le32(inode->i_ino);
-	allocfs_meta_dirty(slot->bh);
+	allocfs_meta_dirty(dir->i_sb, slot->bh);
 }
 
 /* Put a new entry in the room that was found for @name. */
@@ -229,7 +229,7 @@ void allocfs_slot_fill(struct inode *dir, struct allocfs_slot *slot,
 	wmb();
 	if (used)
 		before->length = cpu_to_le16(used);
-	allocfs_meta_dirty(slot->bh);
+	allocfs_meta_dirty(dir->i_sb, slot->bh);
 }
 
 /* Remove the entry in @slot, and give its space to the one before. */
@@ -248,5 +248,5 @@ void allocfs_slot_clear(struct inode *dir, struct allocfs_slot *slot)
 		}
 	}
 	slot->entry->ino = 0;
-	allocfs_meta_dirty(slot->bh);
+	allocfs_meta_dirty(dir->i_sb, slot->bh);
 }

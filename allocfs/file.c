@@ -8,6 +8,7 @@
 #include <linux/uio.h>
 
 #include "internal.h"
+#include "unwritten.h"
 
 static ssize_t allocfs_read_iter(struct kiocb *iocb, struct iov_iter *to)
 {
@@ -130,14 +131,18 @@ static int direct_write_done(struct kiocb *iocb, ssize_t written, int error,
 			     unsigned int flags)
 {
 	struct inode *inode = file_inode(iocb->ki_filp);
-	loff_t size = i_size_read(inode);
+	loff_t size = i_size_read(inode), end = iocb->ki_pos + written;
 
-	if (!error && written && iocb->ki_pos + written > size) {
-		i_size_write(inode, iocb->ki_pos + written);
+	if (error || !written)
+		return error;
+	allocfs_clear_unwritten(inode, iocb->ki_pos >> inode->i_blkbits,
+				allocfs_to_blocks(inode->i_sb, end));
+	if (end > size) {
+		i_size_write(inode, end);
 		pagecache_isize_extended(inode, size, iocb->ki_pos);
 		mark_inode_dirty(inode);
 	}
-	return error;
+	return 0;
 }
 
 static const struct iomap_dio_ops direct_write_ops = {
@@ -209,7 +214,7 @@ static ssize_t write_direct_shared(struct kiocb *iocb, struct iov_iter *from)
 		ret = check_write(iocb, from);
 		if (ret > 0)
 			ret = iomap_dio_rw(iocb, from, &allocfs_direct_ops,
-					   NULL, 0, NULL, 0);
+					   &direct_write_ops, 0, NULL, 0);
 	}
 	inode_unlock_shared(inode);
 	return ret;

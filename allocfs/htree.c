@@ -38,12 +38,13 @@ static unsigned int table_limit(const struct allocfs_index_table *t)
 	       sizeof(*t->entries);
 }
 
-static void set_count(struct allocfs_index_table *t, unsigned int count)
+static void set_count(struct inode *dir, struct allocfs_index_table *t,
+		      unsigned int count)
 {
 	t->count = count;
 	t->entries->limit = cpu_to_le16(table_limit(t));
 	t->entries->count = cpu_to_le16(count);
-	allocfs_meta_dirty(t->bh);
+	allocfs_meta_dirty(dir->i_sb, t->bh);
 }
 
 static u32 block_at(const struct allocfs_index_table *t)
@@ -210,7 +211,7 @@ static void insert_last_block(struct inode *dir, struct allocfs_index_table *t,
 	memmove(entry + 1, entry, (t->count - t->at - 1) * sizeof(*entry));
 	entry->hash = cpu_to_le32(hash);
 	entry->block = cpu_to_le32(allocfs_dir_blocks(dir) - 1);
-	set_count(t, t->count + 1);
+	set_count(dir, t, t->count + 1);
 	unlock_buffer(t->bh);
 }
 
@@ -249,17 +250,17 @@ static int grow_index(struct inode *dir, struct allocfs_index_path *path,
 	node.entries = (void *)node.bh->b_data + NODE_TABLE_OFFSET;
 	memcpy(node.entries, full->entries + stay,
 	       (full->count - stay) * sizeof(*node.entries));
-	set_count(&node, full->count - stay);
+	set_count(dir, &node, full->count - stay);
 	brelse(node.bh);
 
 	if (full == root) {
 		root->entries->block = cpu_to_le32(allocfs_dir_blocks(dir) - 1);
 		info_in(root->bh)->levels = 1;
-		set_count(root, 1);
+		set_count(dir, root, 1);
 	} else {
 		insert_last_block(dir, root,
 				  le32_to_cpu(full->entries[stay].hash));
-		set_count(full, stay);
+		set_count(dir, full, stay);
 	}
 	return 0;
 }
@@ -408,7 +409,7 @@ static void write_root(struct inode *dir, struct buffer_head *bh, u32 above)
 	info_in(bh)->hash_version = ALLOCFS_SB(dir->i_sb)->hasher.version;
 	info_in(bh)->length = sizeof(struct allocfs_disk_index_info);
 	root.entries->block = cpu_to_le32(1);
-	set_count(&root, 1);
+	set_count(dir, &root, 1);
 	unlock_buffer(bh);
 }
 

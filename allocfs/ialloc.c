@@ -4,14 +4,14 @@
 
 #include "internal.h"
 
-static void count_inode(struct allocfs_group *g, struct buffer_head *bitmap,
-			umode_t mode, int change)
+static void count_inode(struct super_block *sb, struct allocfs_group *g,
+			struct buffer_head *bitmap, umode_t mode, int change)
 {
 	le16_add_cpu(&g->desc->free_inodes, -change);
 	if (S_ISDIR(mode))
 		le16_add_cpu(&g->desc->directories, change);
-	allocfs_meta_dirty(bitmap);
-	allocfs_meta_dirty(g->desc_bh);
+	allocfs_meta_dirty(sb, bitmap);
+	allocfs_meta_dirty(sb, g->desc_bh);
 }
 
 /* Sets *@ino if group @nr has a free inode. */
@@ -38,7 +38,7 @@ static int take_from_group(struct super_block *sb, u32 nr, umode_t mode,
 
 		if (bit < sbi->inodes_per_group && found >= sbi->first_ino) {
 			__set_bit_le(bit, bitmap->b_data);
-			count_inode(g, bitmap, mode, 1);
+			count_inode(sb, g, bitmap, mode, 1);
 			g->first_free_inode = bit + 1;
 			g->takes++;
 			*ino = found;
@@ -105,7 +105,7 @@ static int give_back(struct super_block *sb, u32 ino, umode_t mode)
 	if (!err) {
 		mutex_lock(&g->lock);
 		if (__test_and_clear_bit_le(bit, bitmap->b_data)) {
-			count_inode(g, bitmap, mode, -1);
+			count_inode(sb, g, bitmap, mode, -1);
 			g->first_free_inode = min(g->first_free_inode, bit);
 		} else {
 			err = -EFSCORRUPTED;

@@ -10,6 +10,7 @@
 #include <linux/writeback.h>
 
 #include "internal.h"
+#include "unwritten.h"
 
 #define TABLE_READ_AHEAD 8
 #define FOREIGN_FLAGS (FS_EXTENT_FL | FS_INLINE_DATA_FL | FS_ENCRYPT_FL)
@@ -285,7 +286,7 @@ void allocfs_store_inode(struct inode *inode)
 		return;
 	spin_lock(&ai->lock);
 	encode(inode, ai->raw);
-	allocfs_meta_dirty(ai->bh);
+	allocfs_meta_dirty(inode->i_sb, ai->bh);
 	spin_unlock(&ai->lock);
 }
 
@@ -361,6 +362,7 @@ void allocfs_evict_inode(struct inode *inode)
 	struct allocfs_inode *ai = ALLOCFS_I(inode);
 
 	truncate_inode_pages_final(inode->i_mapping);
+	allocfs_evict_unwritten(inode);
 	if (!inode->i_nlink && ai->allocation)
 		delete_inode(inode);
 	allocfs_close_window(inode);

@@ -10,11 +10,12 @@
  *         allocfs_inode.xattr_lock
  *           allocfs_inode.map_lock (rename takes two, under the VFS's mutex)
  *             allocfs_group.lock, allocfs_sb.loaded_lock
- *               buffer lock
- *                 allocfs_sb.orphans_lock
- *                   allocfs_inode.lock
- *                     allocfs_sb.tree_lock
- *                       allocfs_account.lock
+ *               allocfs_backlog.writer
+ *                 buffer lock
+ *                   allocfs_sb.orphans_lock
+ *                     allocfs_inode.lock
+ *                       allocfs_backlog.lock, allocfs_sb.tree_lock
+ *                         allocfs_account.lock
  */
 #ifndef ALLOCFS_INTERNAL_H
 #define ALLOCFS_INTERNAL_H
@@ -32,10 +33,16 @@
 #include "account.h"
 #include "format.h"
 #include "hash.h"
+#include "meta.h"
 #include "uapi.h"
 
 #define EFSCORRUPTED EUCLEAN
-#define ALLOCFS_TOUCHED XA_MARK_0
+
+/* Allocations that the next sync is to store.  Each CPU has such a list. */
+struct allocfs_touched {
+	spinlock_t lock;
+	struct list_head list;
+};
 
 /*
  * An allocation in memory.  It lives as long as an inode charged to it, or a
@@ -49,10 +56,12 @@ struct allocfs_allocation {
 	/* The directory's inode on disk, pinned so that a store cannot fail. */
 	struct buffer_head *bh;
 	struct allocfs_disk_inode *raw;
+	/* The list that it is on, if any.  It leaves only under loaded_lock. */
+	struct allocfs_touched *touched;
+	struct list_head touched_node;
 	u64 expires; /* changes under the directory's i_rwsem */
 	kuid_t maker;
 	bool pooled;
-	bool touched; /* marked in allocfs_sb.loaded; see allocfs_touch() */
 	bool settled; /* its ancestors are in memory; under loaded_lock */
 	bool removed; /* set once, under the directory's i_rwsem */
 };
@@ -88,6 +97,7 @@ enum {
 	ALLOCFS_SB_DAMAGED, /* the structure is wrong too: e2fsck must run */
 	ALLOCFS_SB_STOPPED, /* by errors=remount-ro */
 	ALLOCFS_SB_SHUT_DOWN,
+	ALLOCFS_SB_CONGESTED, /* the backlog of metadata is too long */
 };
 
 struct allocfs_sb {
@@ -131,12 +141,14 @@ struct allocfs_sb {
 	/* Guards "loaded", the allocations in memory by inode number. */
 	struct mutex loaded_lock;
 	struct xarray loaded;
+	struct allocfs_touched __percpu *touched;
 
 	/* Guards "orphans", the inodes that have no name but are not yet freed. */
 	spinlock_t orphans_lock;
 	struct list_head orphans;
 
-	struct xarray unwritten; /* by inode number; see unwritten.c */
+	struct xarray lost; /* by inode number; see unwritten.c */
+	struct allocfs_backlog backlog ____cacheline_aligned_in_smp;
 };
 
 /* Blocks of a file that lie side by side on the disk, or a hole. */
@@ -182,6 +194,7 @@ struct allocfs_inode {
 	__le32 map[ALLOCFS_MAP_SLOTS];
 	struct allocfs_window window;
 	u32 map_frees; /* goes up whenever blocks leave the map */
+	struct xarray fresh; /* see unwritten.c */
 
 	/* Guards xattr_block and the xattrs. */
 	struct rw_semaphore xattr_lock;
@@ -237,14 +250,21 @@ static inline bool allocfs_is_shut_down(const struct super_block *sb)
 	return unlikely(test_bit(ALLOCFS_SB_SHUT_DOWN, &ALLOCFS_SB(sb)->flags));
 }
 
-/* Asked at the start of every change: open files outlive a forced remount. */
-static inline int allocfs_may_change(const struct super_block *sb)
+/*
+ * Asked at the start of every change: open files outlive a forced remount.  It
+ * sleeps while changes come faster than the disk takes them.
+ */
+static inline int allocfs_may_change(struct super_block *sb)
 {
-	if (allocfs_is_shut_down(sb))
+	unsigned long flags = READ_ONCE(ALLOCFS_SB(sb)->flags);
+
+	if (unlikely(flags & BIT(ALLOCFS_SB_SHUT_DOWN)))
 		return -EIO;
-	return unlikely(test_bit(ALLOCFS_SB_STOPPED, &ALLOCFS_SB(sb)->flags)) ?
-		       -EROFS :
-		       0;
+	if (unlikely(flags & BIT(ALLOCFS_SB_STOPPED)))
+		return -EROFS;
+	if (unlikely(flags & BIT(ALLOCFS_SB_CONGESTED)))
+		return allocfs_backlog_write(sb);
+	return 0;
 }
 
 static inline u64 allocfs_to_blocks(const struct super_block *sb, u64 bytes)
@@ -442,16 +462,6 @@ void allocfs_set_operations(struct inode *inode);
 void allocfs_apply_flags(struct inode *inode);
 u32 allocfs_inherit_flags(const struct inode *dir, umode_t mode);
 
-/* meta.c */
-struct buffer_head *allocfs_meta_read(struct super_block *sb, u32 block);
-struct buffer_head *allocfs_meta_read_ahead(struct super_block *sb, u32 block,
-					    u32 count);
-struct buffer_head *allocfs_meta_new(struct super_block *sb, u32 block);
-void allocfs_meta_dirty(struct buffer_head *bh);
-int allocfs_meta_write(struct super_block *sb, struct buffer_head *bh);
-void allocfs_meta_forget(struct super_block *sb, u32 block, bool erase);
-int allocfs_meta_flush(struct super_block *sb);
-
 /* module.c */
 struct inode *allocfs_alloc_inode(struct super_block *sb);
 void allocfs_release_inode(struct inode *inode);
@@ -527,6 +537,8 @@ struct allocfs_allocation *allocfs_allocation_load(struct super_block *sb,
 						   u64 ino);
 void allocfs_allocation_put(struct allocfs_allocation *a);
 u32 allocfs_parent_ino(struct allocfs_allocation *a);
+int allocfs_init_records(struct allocfs_sb *sbi);
+void allocfs_list_touched(struct allocfs_allocation *a);
 void allocfs_store_record(struct allocfs_allocation *a);
 void allocfs_store_stamp(struct super_block *sb, u32 stamp);
 void allocfs_store_records(struct super_block *sb, bool all);
@@ -538,16 +550,11 @@ allocfs_allocation_get(struct allocfs_allocation *a)
 	return a;
 }
 
-/*
- * Have the next sync store @a, so that its peak and denials outlast a crash.
- * Nothing depends on this being exact: a freeze or an unmount stores them all.
- */
+/* Have the next sync store @a, so that its peak and denials outlast a crash. */
 static inline void allocfs_touch(struct allocfs_allocation *a)
 {
-	if (likely(READ_ONCE(a->touched)))
-		return;
-	WRITE_ONCE(a->touched, true);
-	xa_set_mark(&ALLOCFS_SB(a->sb)->loaded, a->ino, ALLOCFS_TOUCHED);
+	if (unlikely(!READ_ONCE(a->touched)))
+		allocfs_list_touched(a);
 }
 
 /* remote.c */
@@ -581,6 +588,7 @@ __printf(3, 4) void allocfs_explain(struct super_block *sb,
 /* Report damage, and give the error that goes with it. */
 #define allocfs_corrupt(sb, ...) \
 	(allocfs_report(sb, __VA_ARGS__), -EFSCORRUPTED)
+void allocfs_write_failed(struct super_block *sb, u32 block);
 int allocfs_load_root(struct super_block *sb, struct fs_context *fc);
 void allocfs_top_up_pool(struct super_block *sb);
 int allocfs_start_writing(struct super_block *sb, struct fs_context *fc);
@@ -594,12 +602,6 @@ void allocfs_shut_down(struct super_block *sb);
 int allocfs_fill_super(struct super_block *sb, struct fs_context *fc);
 int allocfs_reconfigure(struct fs_context *fc);
 void allocfs_kill_super(struct super_block *sb);
-
-/* unwritten.c */
-void allocfs_note_unwritten(struct inode *inode, u32 start, u32 end);
-void allocfs_clear_unwritten(struct inode *inode, u32 start, u32 end);
-u32 allocfs_readable_blocks(struct inode *inode, u32 start, u32 count);
-void allocfs_drop_unwritten(struct allocfs_sb *sbi);
 
 /* xattr.c */
 struct allocfs_xattr {

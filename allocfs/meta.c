@@ -1,23 +1,37 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Every metadata block is read, dirtied and written through this file.  They
- * live in the block device's page cache, which also writes them back.
+ * Every metadata block is read, made and forgotten through this file, and
+ * written through flush.c.  They live in the block device's page cache.
  */
-#include <linux/pagevec.h>
+#include <linux/memcontrol.h>
+#include <linux/sched/mm.h>
 
 #include "internal.h"
 
-/* A failed write clears "uptodate", yet ours is the only good copy. */
-static void keep_after_write_error(struct buffer_head *bh)
+/*
+ * Metadata is shared, and pinned until it is written.  Charged to whichever job
+ * touched it first, it could get that job killed, or outlive its cgroup.
+ */
+static struct mem_cgroup *root_cgroup __ro_after_init;
+
+void __init allocfs_meta_init(void)
 {
-	if (unlikely(buffer_write_io_error(bh)))
-		set_buffer_uptodate(bh);
+	struct mem_cgroup *own = get_mem_cgroup_from_mm(current->mm), *cgroup;
+
+	for (cgroup = own; cgroup; cgroup = parent_mem_cgroup(cgroup))
+		root_cgroup = cgroup;
+	mem_cgroup_put(own);
 }
 
 /* Inodes and descriptors pin their buffers, so none is taken as movable. */
 static struct buffer_head *get_buffer(struct super_block *sb, u32 block)
 {
-	return getblk_unmovable(sb->s_bdev, block, sb->s_blocksize);
+	struct mem_cgroup *payer = set_active_memcg(root_cgroup);
+	struct buffer_head *bh =
+		getblk_unmovable(sb->s_bdev, block, sb->s_blocksize);
+
+	set_active_memcg(payer);
+	return bh;
 }
 
 static void read_ahead(struct super_block *sb, u32 block, u32 count)
@@ -30,7 +44,6 @@ static void read_ahead(struct super_block *sb, u32 block, u32 count)
 
 		if (!bh)
 			break;
-		keep_after_write_error(bh);
 		bh_readahead(bh, REQ_META | REQ_RAHEAD);
 		brelse(bh);
 	}
@@ -48,7 +61,6 @@ struct buffer_head *allocfs_meta_read_ahead(struct super_block *sb, u32 block,
 	bh = get_buffer(sb, block);
 	if (!bh)
 		return ERR_PTR(-EIO);
-	keep_after_write_error(bh);
 	if (likely(buffer_uptodate(bh)))
 		return bh;
 
@@ -86,37 +98,6 @@ struct buffer_head *allocfs_meta_new(struct super_block *sb, u32 block)
 	return bh;
 }
 
-void allocfs_meta_dirty(struct buffer_head *bh)
-{
-	keep_after_write_error(bh);
-	mark_buffer_dirty(bh);
-}
-
-static int write_now(struct super_block *sb, struct buffer_head *bh,
-		     blk_opf_t flags)
-{
-	if (allocfs_is_shut_down(sb))
-		return -EIO;
-	lock_buffer(bh);
-	clear_buffer_dirty(bh);
-	clear_buffer_write_io_error(bh);
-	get_bh(bh);
-	bh->b_end_io = end_buffer_write_sync;
-	submit_bh(REQ_OP_WRITE | REQ_SYNC | REQ_META | flags, bh);
-	wait_on_buffer(bh);
-	if (!buffer_write_io_error(bh))
-		return 0;
-	set_buffer_uptodate(bh);
-	allocfs_report(sb, "cannot write block %llu", (u64)bh->b_blocknr);
-	return -EIO;
-}
-
-/* Put one block on stable storage, ahead of whatever is dirtied afterwards. */
-int allocfs_meta_write(struct super_block *sb, struct buffer_head *bh)
-{
-	return write_now(sb, bh, REQ_FUA);
-}
-
 /*
  * Call before a metadata block is freed, so that no write of ours can land on
  * its next owner's data.  With @erase, whatever of it reached the disk is
@@ -128,69 +109,9 @@ void allocfs_meta_forget(struct super_block *sb, u32 block, bool erase)
 
 	if (!bh)
 		return;
-	if (erase && (buffer_req(bh) || !buffer_uptodate(bh))) {
+	erase = erase && (buffer_req(bh) || !buffer_uptodate(bh));
+	if (erase)
 		fill_with_zeros(bh);
-		write_now(sb, bh, 0);
-	}
-	lock_buffer(bh);
-	clear_buffer_dirty(bh);
-	clear_buffer_write_io_error(bh);
-	clear_buffer_req(bh);
-	unlock_buffer(bh);
+	allocfs_meta_cancel(sb, bh, erase);
 	brelse(bh);
-}
-
-static void redirty_failed_in(struct folio *folio)
-{
-	struct buffer_head *bh, *head;
-
-	folio_lock(folio);
-	bh = head = folio->mapping ? folio_buffers(folio) : NULL;
-	while (bh) {
-		/* The lock keeps a block from being freed under us. */
-		if (buffer_write_io_error(bh)) {
-			lock_buffer(bh);
-			if (buffer_write_io_error(bh))
-				allocfs_meta_dirty(bh);
-			unlock_buffer(bh);
-		}
-		bh = bh->b_this_page == head ? NULL : bh->b_this_page;
-	}
-	folio_unlock(folio);
-}
-
-/* The device may recover, as a thin pool does when it grows, so try again later. */
-static void redirty_failed(struct super_block *sb)
-{
-	struct address_space *cache = ALLOCFS_SB(sb)->super_bh->b_page->mapping;
-	struct folio_batch batch;
-	pgoff_t index = 0;
-	unsigned int i;
-
-	folio_batch_init(&batch);
-	while (filemap_get_folios(cache, &index, ULONG_MAX, &batch)) {
-		for (i = 0; i < folio_batch_count(&batch); i++)
-			redirty_failed_in(batch.folios[i]);
-		folio_batch_release(&batch);
-		cond_resched();
-	}
-}
-
-/*
- * Put all metadata on stable storage.  Without a journal nothing less is safe:
- * a block of the file being synced may still belong to a deleted file on disk.
- */
-int allocfs_meta_flush(struct super_block *sb)
-{
-	int err;
-
-	if (allocfs_is_shut_down(sb))
-		return -EIO;
-	err = sync_blockdev(sb->s_bdev);
-	if (err) {
-		redirty_failed(sb);
-		allocfs_report(sb, "cannot write metadata: error %d", err);
-		return err;
-	}
-	return blkdev_issue_flush(sb->s_bdev);
 }

@@ -40,6 +40,7 @@ struct inode *allocfs_alloc_inode(struct super_block *sb)
 	spin_lock_init(&ai->lock);
 	init_rwsem(&ai->map_lock);
 	init_rwsem(&ai->xattr_lock);
+	xa_init_flags(&ai->fresh, XA_FLAGS_LOCK_IRQ);
 	INIT_LIST_HEAD(&ai->orphan);
 	return &ai->vfs;
 }
@@ -75,14 +76,20 @@ static int __init allocfs_init(void)
 		sizeof_field(struct allocfs_inode, map), construct_inode);
 	if (!inode_cache)
 		return -ENOMEM;
-	err = register_filesystem(&allocfs_type);
+	allocfs_meta_init();
+	err = allocfs_flush_init();
 	if (err)
 		goto destroy;
+	err = register_filesystem(&allocfs_type);
+	if (err)
+		goto stop_flush;
 	err = allocfs_register_calls(&calls);
 	if (!err)
 		return 0;
 
 	unregister_filesystem(&allocfs_type);
+stop_flush:
+	allocfs_flush_exit();
 destroy:
 	destroy_inode_cache();
 	return err;
@@ -92,6 +99,7 @@ static void __exit allocfs_exit(void)
 {
 	allocfs_unregister_calls(&calls);
 	unregister_filesystem(&allocfs_type);
+	allocfs_flush_exit();
 	destroy_inode_cache();
 }
 

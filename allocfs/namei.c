@@ -185,7 +185,7 @@ static int write_target(struct inode *inode, const char *target, size_t len)
 	if (IS_ERR(bh))
 		return PTR_ERR(bh);
 	memcpy(bh->b_data, target, len);
-	allocfs_meta_dirty(bh);
+	allocfs_meta_dirty(inode->i_sb, bh);
 	brelse(bh);
 	return 0;
 }

@@ -6,6 +6,7 @@
  */
 #include "internal.h"
 #include "route.h"
+#include "unwritten.h"
 
 struct punch {
 	struct inode *inode;
@@ -31,7 +32,7 @@ static void table_changed(const struct punch *p, const struct table *t)
 	if (t->detached)
 		return;
 	if (t->bh)
-		allocfs_meta_dirty(t->bh);
+		allocfs_meta_dirty(p->inode->i_sb, t->bh);
 	else
 		allocfs_store_inode(p->inode);
 }
@@ -80,7 +81,7 @@ static void detach(const struct punch *p, const struct table *t, u32 i)
 {
 	t->slots[i] = 0;
 	table_changed(p, t);
-	/* If this fails it is reported, and freeing is still the lesser evil. */
+	/* If this fails it is tried again, and freeing is the lesser evil. */
 	if (!t->detached && allocfs_needs_order(p->inode, t->depth))
 		allocfs_write_slots(p->inode, t->bh);
 }

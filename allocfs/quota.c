@@ -75,7 +75,7 @@ ssize_t allocfs_quota_write(struct super_block *sb, int type, const char *data,
 		lock_buffer(bh);
 		memcpy(bh->b_data + offset, data + done, n);
 		unlock_buffer(bh);
-		allocfs_meta_dirty(bh);
+		allocfs_meta_dirty(sb, bh);
 		brelse(bh);
 		if (pos + n > inode->i_size)
 			i_size_write(inode, pos + n);

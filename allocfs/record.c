@@ -5,6 +5,7 @@
  * leaves memory, since after a crash fixalloc rebuilds them anyway.
  */
 #include <linux/crc32.h>
+#include <linux/percpu.h>
 
 #include "internal.h"
 
@@ -128,7 +129,6 @@ static void store(struct allocfs_allocation *a, u16 flags, u32 stamp)
 
 	if (!test_bit(ALLOCFS_SB_IN_USE, &ALLOCFS_SB(a->sb)->flags))
 		return;
-	WRITE_ONCE(a->touched, false);
 	lock_buffer(a->bh);
 	encode(a, flags, &record);
 	record.checksum = disk->checksum;
@@ -148,7 +148,7 @@ static void store(struct allocfs_allocation *a, u16 flags, u32 stamp)
 	}
 	unlock_buffer(a->bh);
 	if (changed)
-		allocfs_meta_dirty(a->bh);
+		allocfs_meta_dirty(a->sb, a->bh);
 }
 
 void allocfs_store_record(struct allocfs_allocation *a)
@@ -161,19 +161,83 @@ void allocfs_store_stamp(struct super_block *sb, u32 stamp)
 	store(ALLOCFS_SB(sb)->root, ALLOCFS_RECORD_CLEAN, stamp);
 }
 
+int allocfs_init_records(struct allocfs_sb *sbi)
+{
+	int cpu;
+
+	mutex_init(&sbi->loaded_lock);
+	xa_init(&sbi->loaded);
+	sbi->touched = alloc_percpu(struct allocfs_touched);
+	if (!sbi->touched)
+		return -ENOMEM;
+	for_each_possible_cpu(cpu) {
+		spin_lock_init(&per_cpu_ptr(sbi->touched, cpu)->lock);
+		INIT_LIST_HEAD(&per_cpu_ptr(sbi->touched, cpu)->list);
+	}
+	return 0;
+}
+
+/* This is on the charge path, where two CPUs must share no lock. */
+void allocfs_list_touched(struct allocfs_allocation *a)
+{
+	struct allocfs_touched *t = raw_cpu_ptr(ALLOCFS_SB(a->sb)->touched);
+
+	/* One that has no directory yet is stored when it gets one. */
+	if (!a->bh)
+		return;
+	spin_lock(&t->lock);
+	if (!cmpxchg(&a->touched, NULL, t))
+		list_add_tail(&a->touched_node, &t->list);
+	spin_unlock(&t->lock);
+}
+
+/* Called with loaded_lock. */
+static void untouch(struct allocfs_allocation *a)
+{
+	struct allocfs_touched *t = READ_ONCE(a->touched);
+
+	if (!t)
+		return;
+	spin_lock(&t->lock);
+	list_del(&a->touched_node);
+	/* Pairs with the cmpxchg() that may put it on another CPU's list. */
+	smp_store_release(&a->touched, NULL);
+	spin_unlock(&t->lock);
+}
+
+/* Called with loaded_lock.  Those that are touched meanwhile have to wait. */
+static void store_touched(struct allocfs_touched *t)
+{
+	struct allocfs_allocation *a, *next;
+	LIST_HEAD(batch);
+
+	spin_lock(&t->lock);
+	list_splice_init(&t->list, &batch);
+	spin_unlock(&t->lock);
+	list_for_each_entry_safe(a, next, &batch, touched_node) {
+		untouch(a);
+		allocfs_store_record(a);
+		cond_resched();
+	}
+}
+
 /* Those that were touched since the last time, or else @all. */
 void allocfs_store_records(struct super_block *sb, bool all)
 {
 	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
 	struct allocfs_allocation *a;
 	unsigned long ino;
+	int cpu;
 
 	mutex_lock(&sbi->loaded_lock);
-	xa_for_each_marked(&sbi->loaded, ino, a,
-			   all ? XA_PRESENT : ALLOCFS_TOUCHED) {
-		xa_clear_mark(&sbi->loaded, ino, ALLOCFS_TOUCHED);
-		allocfs_store_record(a);
-		cond_resched();
+	if (all) {
+		xa_for_each(&sbi->loaded, ino, a) {
+			allocfs_store_record(a);
+			cond_resched();
+		}
+	} else {
+		for_each_possible_cpu(cpu)
+			store_touched(per_cpu_ptr(sbi->touched, cpu));
 	}
 	mutex_unlock(&sbi->loaded_lock);
 }
@@ -219,7 +283,7 @@ void allocfs_allocation_remove(struct allocfs_allocation *a)
 	       sizeof(struct allocfs_disk_record));
 	a->raw->extra_size = cpu_to_le16(ALLOCFS_EXTRA_PLAIN);
 	unlock_buffer(a->bh);
-	allocfs_meta_dirty(a->bh);
+	allocfs_meta_dirty(a->sb, a->bh);
 	allocfs_account_close(&a->account);
 }
 
@@ -242,6 +306,7 @@ void allocfs_allocation_put(struct allocfs_allocation *a)
 			    &a->refs, &ALLOCFS_SB(a->sb)->loaded_lock)) {
 		struct allocfs_allocation *parent = parent_of(a);
 
+		untouch(a);
 		if (a->bh && !a->removed) {
 			allocfs_store_record(a);
 			unlist(a);

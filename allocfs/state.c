@@ -7,13 +7,14 @@
 #include <linux/ratelimit.h>
 
 #include "internal.h"
+#include "unwritten.h"
 
 static void say(const struct super_block *sb, const char *level,
 		const struct va_format *message, const char *advice)
 {
 	static DEFINE_RATELIMIT_STATE(limit, 5 * HZ, 50);
 
-	if (__ratelimit(&limit))
+	if (___ratelimit(&limit, "allocfs"))
 		printk("%sallocfs (%s): %pV%s\n", level, sb->s_id, message,
 		       advice);
 }
@@ -56,13 +57,15 @@ void allocfs_suspect(struct super_block *sb, const char *fmt, ...)
 	va_end(args);
 }
 
-static void change_state(struct allocfs_sb *sbi, u16 clear, u16 set)
+static void change_state(struct super_block *sb, u16 clear, u16 set)
 {
+	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
+
 	lock_buffer(sbi->super_bh);
 	sbi->super->state &= ~cpu_to_le16(clear);
 	sbi->super->state |= cpu_to_le16(set);
 	unlock_buffer(sbi->super_bh);
-	allocfs_meta_dirty(sbi->super_bh);
+	allocfs_meta_dirty(sb, sbi->super_bh);
 }
 
 static void stop_changes(struct super_block *sb)
@@ -77,16 +80,21 @@ static void stop_changes(struct super_block *sb)
 	up_write(&sb->s_umount);
 }
 
-/* The disk is damaged, or lost a write.  Applies errors=, and may sleep. */
+static u16 error_policy(const struct allocfs_sb *sbi)
+{
+	return sbi->options.errors ?: le16_to_cpu(sbi->super->errors);
+}
+
+/* The disk is damaged.  Applies errors=, and may sleep. */
 void allocfs_report(struct super_block *sb, const char *fmt, ...)
 {
 	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
-	u16 policy = sbi->options.errors ?: le16_to_cpu(sbi->super->errors);
+	u16 policy = error_policy(sbi);
+	bool known = test_and_set_bit(ALLOCFS_SB_DAMAGED, &sbi->flags);
 	va_list args;
 	struct va_format message = { fmt, &args };
 
 	set_bit(ALLOCFS_SB_SUSPECT, &sbi->flags);
-	set_bit(ALLOCFS_SB_DAMAGED, &sbi->flags);
 	if (allocfs_is_shut_down(sb))
 		return;
 	va_start(args, fmt);
@@ -95,11 +103,25 @@ void allocfs_report(struct super_block *sb, const char *fmt, ...)
 	if (!test_bit(ALLOCFS_SB_IN_USE, &sbi->flags))
 		return;
 
-	change_state(sbi, 0, ALLOCFS_STATE_ERRORS);
+	change_state(sb, 0, ALLOCFS_STATE_ERRORS);
+	if (!known)
+		allocfs_backlog_hurry(sb);
 	if (policy == ALLOCFS_ERRORS_PANIC)
 		panic("allocfs (%s): damage found, and errors=panic", sb->s_id);
 	if (policy == ALLOCFS_ERRORS_RO)
 		stop_changes(sb);
+}
+
+/* A metadata write failed.  It will be tried again, so nothing is damaged yet. */
+void allocfs_write_failed(struct super_block *sb, u32 block)
+{
+	u16 policy = error_policy(ALLOCFS_SB(sb));
+
+	if (policy == ALLOCFS_ERRORS_RO || policy == ALLOCFS_ERRORS_PANIC)
+		allocfs_report(sb, "cannot write block %u", block);
+	else
+		allocfs_message(sb, KERN_ERR,
+				"cannot write block %u; will try again", block);
 }
 
 /* From here on every operation fails, and the disk stays marked as in use. */
@@ -257,7 +279,7 @@ void allocfs_store_super(struct super_block *sb)
 	sbi->super->free_blocks = cpu_to_le32(free.blocks);
 	sbi->super->free_inodes = cpu_to_le32(free.inodes);
 	unlock_buffer(sbi->super_bh);
-	allocfs_meta_dirty(sbi->super_bh);
+	allocfs_meta_dirty(sb, sbi->super_bh);
 }
 
 /* Call before the first xattr block is made. */
@@ -280,7 +302,7 @@ int allocfs_mark_in_use(struct super_block *sb)
 
 	if (test_and_set_bit(ALLOCFS_SB_IN_USE, &sbi->flags))
 		return 0;
-	change_state(sbi, ALLOCFS_STATE_CLEAN,
+	change_state(sb, ALLOCFS_STATE_CLEAN,
 		     test_bit(ALLOCFS_SB_DAMAGED, &sbi->flags) ?
 			     ALLOCFS_STATE_ERRORS :
 			     0);
@@ -337,7 +359,7 @@ int allocfs_mark_clean(struct super_block *sb)
 	allocfs_store_records(sb, true);
 	allocfs_store_super(sb);
 	err = allocfs_meta_flush(sb);
-	if (err || !list_empty(&sbi->orphans) ||
+	if (err || !list_empty(&sbi->orphans) || allocfs_any_lost(sb) ||
 	    (le16_to_cpu(super->state) & ALLOCFS_STATE_ERRORS))
 		return err;
 
@@ -351,7 +373,7 @@ int allocfs_mark_clean(struct super_block *sb)
 	err = allocfs_meta_write(sb, sbi->root->bh) ?:
 		      allocfs_meta_write(sb, sbi->super_bh);
 	if (err)
-		change_state(sbi, ALLOCFS_STATE_CLEAN, 0);
+		change_state(sb, ALLOCFS_STATE_CLEAN, 0);
 	else
 		clear_bit(ALLOCFS_SB_IN_USE, &sbi->flags);
 	return err;

@@ -4,6 +4,7 @@
 
 #include "internal.h"
 #include "route.h"
+#include "unwritten.h"
 
 static void release(struct super_block *sb)
 {
@@ -11,9 +12,13 @@ static void release(struct super_block *sb)
 
 	allocfs_allocation_put(sbi->root);
 	WARN_ON(!xa_empty(&sbi->loaded));
-	allocfs_drop_unwritten(sbi);
+	free_percpu(sbi->touched);
+	allocfs_drop_lost(sbi);
+	allocfs_backlog_drop(sb);
 	allocfs_drop_groups(sbi);
 	brelse(sbi->super_bh);
+	/* What never reached the disk must not pass for its contents. */
+	invalidate_bdev(sb->s_bdev);
 }
 
 static int stop_writing(struct super_block *sb)
@@ -26,6 +31,7 @@ static int stop_writing(struct super_block *sb)
 
 static void allocfs_put_super(struct super_block *sb)
 {
+	allocfs_punch_lost(sb);
 	allocfs_quota_exit(sb);
 	stop_writing(sb);
 	release(sb);
@@ -50,7 +56,10 @@ static int allocfs_sync_fs(struct super_block *sb, int wait)
 	return allocfs_meta_flush(sb) ?: err;
 }
 
-/* A snapshot of a frozen disk mounts as it is, unless deleted files are open. */
+/*
+ * A snapshot of a frozen disk mounts as it is, unless deleted files are open or
+ * writes have failed.
+ */
 static int allocfs_freeze_fs(struct super_block *sb)
 {
 	if (list_empty(&ALLOCFS_SB(sb)->orphans))
@@ -153,14 +162,15 @@ int allocfs_fill_super(struct super_block *sb, struct fs_context *fc)
 	sb->s_fs_info = sbi;
 	sbi->options = *(struct allocfs_options *)fc->fs_private;
 	spin_lock_init(&sbi->tree_lock);
-	mutex_init(&sbi->loaded_lock);
-	xa_init(&sbi->loaded);
-	xa_init_flags(&sbi->unwritten, XA_FLAGS_LOCK_IRQ);
+	allocfs_init_lost(sbi);
+	allocfs_backlog_init(sb);
 	spin_lock_init(&sbi->orphans_lock);
 	INIT_LIST_HEAD(&sbi->orphans);
 
+	err = allocfs_init_records(sbi);
 	/* What a tool left dirty in the device's cache must not land on data. */
-	err = sync_blockdev(sb->s_bdev) ?: allocfs_read_super(sb, fc);
+	err = err ?: sync_blockdev(sb->s_bdev);
+	err = err ?: allocfs_read_super(sb, fc);
 	err = err ?: allocfs_load_groups(sb, fc);
 	err = err ?: allocfs_load_root(sb, fc);
 	if (!err) {
@@ -176,6 +186,20 @@ int allocfs_fill_super(struct super_block *sb, struct fs_context *fc)
 	return sb_rdonly(sb) ? 0 : allocfs_start_writing(sb, fc);
 }
 
+static int become_read_only(struct super_block *sb)
+{
+	int err = sync_filesystem(sb);
+
+	if (err)
+		return err;
+	allocfs_punch_lost(sb);
+	err = dquot_suspend(sb, -1);
+	/* If this fails the disk still says "in use", which is safe. */
+	if (!err)
+		stop_writing(sb);
+	return err;
+}
+
 int allocfs_reconfigure(struct fs_context *fc)
 {
 	struct super_block *sb = fc->root->d_sb;
@@ -184,10 +208,7 @@ int allocfs_reconfigure(struct fs_context *fc)
 	int err = 0;
 
 	if (rdonly && !sb_rdonly(sb) && !allocfs_is_shut_down(sb)) {
-		err = sync_filesystem(sb) ?: dquot_suspend(sb, -1);
-		/* If this fails the disk still says "in use", which is safe. */
-		if (!err)
-			stop_writing(sb);
+		err = become_read_only(sb);
 	} else if (!rdonly && sb_rdonly(sb)) {
 		err = allocfs_start_writing(sb, fc);
 		if (!err) {

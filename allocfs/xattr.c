@@ -262,7 +262,7 @@ static int release_block(struct inode *inode, struct buffer_head *bh)
 	if (!last) {
 		le32_add_cpu(&header->sharers, -1);
 		/* Under the lock, or it could undo the last sharer's forget. */
-		allocfs_meta_dirty(bh);
+		allocfs_meta_dirty(inode->i_sb, bh);
 	}
 	unlock_buffer(bh);
 
@@ -318,7 +318,7 @@ static int replace_block(struct inode *inode, struct buffer_head *old,
 		lock_buffer(bh);
 		memcpy(bh->b_data, image, bh->b_size);
 		unlock_buffer(bh);
-		allocfs_meta_dirty(bh);
+		allocfs_meta_dirty(inode->i_sb, bh);
 	}
 	if (bh == old)
 		return 0;
@@ -390,7 +390,7 @@ static void replace_inside(const struct edit *e, const void *image)
 	if (!e->inside.count)
 		((__le32 *)area.base)[-1] = 0;
 	unlock_buffer(bh);
-	allocfs_meta_dirty(bh);
+	allocfs_meta_dirty(e->inode->i_sb, bh);
 }
 
 static int commit(const struct edit *e)

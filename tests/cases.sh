@@ -73,6 +73,7 @@ set_rounds() {
 	[[ $KERNEL != stock ]] || ((!FULL)) || ROUNDS=1500
 }
 
+# mount_breakable [OPTIONS]
 # Puts a device under $MNT that the commands $BREAK and $MEND switch between
 # failing all I/O and passing it on to $DEV.
 mount_breakable() {
@@ -86,6 +87,6 @@ mount_breakable() {
 	dmsetup --noudevsync create breakable --table "$table linear $DEV 0"
 	dmsetup mknodes breakable
 	defer bash -c "$MEND"
-	mount -t allocfs -o errors=continue /dev/mapper/breakable "$MNT"
-	allow_log 'allocfs |I/O error|writeback error|CONFIG_IMA_DISABLE_HTABLE'
+	mount -t allocfs -o "${1:-errors=continue}" /dev/mapper/breakable "$MNT"
+	allow_log 'allocfs |I/O error|writeback error|iomap_finish_ioend: .* suppressed|CONFIG_IMA_DISABLE_HTABLE'
 }

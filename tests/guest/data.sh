@@ -21,13 +21,6 @@ test_files_hold_only_their_own_data_with_4k_blocks() {
 	data_is_right -b 4096
 }
 
-test_a_failed_writeback_uncovers_no_old_bytes() {
-	remake -s 4M
-	mount_breakable
-	cases check-stale 'disk_errors_*'
-	leave_damaged
-}
-
 test_eight_files_written_side_by_side_stay_in_long_runs() {
 	remake -s 1G -N 1024
 	[[ $KERNEL != debug ]] || export MIBS=8

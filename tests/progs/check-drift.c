@@ -339,3 +339,37 @@ CASE(disk_errors_in_a_direct_write_give_its_blocks_back)
 	EQUAL(status_of(fd).st_size, PAGE);
 	EQUAL(used("."), PAGE / bs);
 }
+
+#define FLOOD 20000
+
+/* Each directory has a block, which the driver pins until it is written. */
+static int make_directories(void)
+{
+	int made = 0;
+
+	while (made < FLOOD && !mkdir(text("%d", made), 0777))
+		made++;
+	return made;
+}
+
+CASE(flood_of_directories)
+{
+	EQUAL(make_directories(), FLOOD);
+}
+
+CASE(dead_disk_refuses_changes_once_too_many_wait)
+{
+	int made;
+
+	/* The bitmaps and inode tables must be cached, as reads fail too. */
+	EQUAL(system(text("head -c 256M %s >/dev/null", getenv("BREAKABLE"))),
+	      0);
+	EQUAL(system(getenv("BREAK") ?: "false"), 0);
+	made = make_directories();
+	EQUAL(errno, EIO);
+	EQUAL(system(getenv("MEND") ?: "false"), 0);
+	BETWEEN(made, 1000, FLOOD / 2);
+	OK(mkdir("after", 0777));
+	remount();
+	EQUAL(status(".").st_nlink, made + 3);
+}

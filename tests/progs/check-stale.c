@@ -204,17 +204,116 @@ CASE(racing_readers_see_only_zeros_or_what_was_written)
 }
 
 /* $BREAK and $MEND are commands that make all I/O fail, and work again. */
-CASE(disk_errors_at_writeback_do_not_uncover_the_block)
+static void fail_writeback(void)
 {
-	write_poison(LONG_MAX);
-	open_file();
-	put(plain, 0, 4 * PAGE);
 	EQUAL(system(getenv("BREAK") ?: "false"), 0);
 	GIVES(fdatasync(plain), EIO);
 	EQUAL(system(getenv("MEND") ?: "false"), 0);
-	posix_fadvise(plain, 0, 0, POSIX_FADV_DONTNEED);
-	if (pread(plain, buffer, 1, 0) < 0)
-		EQUAL(errno, EIO);
-	else
-		check_read(plain);
+	OK(posix_fadvise(plain, 0, 0, POSIX_FADV_DONTNEED));
+}
+
+/* Pages 0 and 4 are on the disk.  The writes of 2 and of 6 to 11 are lost. */
+static void lose_writes(void)
+{
+	char *map;
+
+	write_poison(LONG_MAX);
+	open_file();
+	put(plain, 0, PAGE);
+	put(direct, 4 * PAGE, PAGE);
+	OK(ftruncate(plain, 8 * PAGE));
+	OK(fsync(plain));
+	map = map_file(plain, 0, 8 * PAGE);
+	memcpy(map + 2 * PAGE, pattern(2 * PAGE), PAGE);
+	OK(munmap(map, 8 * PAGE));
+	put(plain, 6 * PAGE, 6 * PAGE);
+	/* Overwrites that fail must leave what was there. */
+	put(plain, 10, 10);
+	put(plain, 4 * PAGE, PAGE);
+	fail_writeback();
+}
+
+static void holds_only_what_reached_the_disk(void)
+{
+	HOLDS_DATA(plain, 0, PAGE);
+	HOLDS_ZEROS(plain, PAGE, 3 * PAGE);
+	HOLDS_DATA(plain, 4 * PAGE, PAGE);
+	HOLDS_ZEROS(plain, 5 * PAGE, 7 * PAGE);
+	EQUAL(status_of(plain).st_size, 12 * PAGE);
+	EQUAL(OK(lseek(plain, 5 * PAGE, SEEK_HOLE)), 5 * PAGE);
+	GIVES(lseek(plain, 5 * PAGE, SEEK_DATA), ENXIO);
+}
+
+CASE(disk_errors_make_just_the_new_blocks_unreadable)
+{
+	lose_writes();
+	for (off_t at = 0; at < 12 * PAGE; at += PAGE) {
+		context("at %ld", at);
+		if (at == 2 * PAGE || at >= 6 * PAGE) {
+			GIVES(pread(plain, buffer, PAGE, at), EIO);
+			GIVES(pread(direct, buffer, PAGE, at), EIO);
+		} else if (at % (4 * PAGE)) {
+			HOLDS_ZEROS(direct, at, PAGE);
+		} else {
+			HOLDS_DATA(direct, at, PAGE);
+		}
+	}
+	OK(unlink("file"));
+}
+
+CASE(disk_errors_leave_holes_after_an_unmount)
+{
+	lose_writes();
+	OK(close(plain));
+	OK(close(direct));
+	write_text("/proc/sys/vm/drop_caches", "3");
+	open_file();
+	GIVES(pread(plain, buffer, 1, 2 * PAGE), EIO);
+	remount();
+	open_file();
+	holds_only_what_reached_the_disk();
+}
+
+CASE(disk_errors_leave_holes_after_a_remount_read_only)
+{
+	lose_writes();
+	OK(close(plain));
+	OK(close(direct));
+	plain = OK(open("file", O_RDONLY));
+	OK(mount(NULL, mount_point(), NULL, MS_REMOUNT | MS_RDONLY, NULL));
+	holds_only_what_reached_the_disk();
+	OK(mount(NULL, mount_point(), NULL, MS_REMOUNT, NULL));
+}
+
+CASE(disk_errors_are_made_good_by_writing_again)
+{
+	lose_writes();
+	put(direct, 2 * PAGE, PAGE);
+	put(plain, 7 * PAGE, PAGE);
+	put(direct, 9 * PAGE, PAGE);
+	OK(ftruncate(plain, 11 * PAGE));
+	put(plain, 11 * PAGE, PAGE);
+	HOLDS_DATA(direct, 9 * PAGE, PAGE);
+	remount();
+	open_file();
+	HOLDS_DATA(plain, 2 * PAGE, PAGE);
+	for (off_t at = 6 * PAGE; at < 12 * PAGE; at += 2 * PAGE) {
+		HOLDS_ZEROS(plain, at, PAGE);
+		HOLDS_DATA(plain, at + PAGE, PAGE);
+	}
+}
+
+CASE(disk_errors_do_not_pass_to_the_next_file_with_that_number)
+{
+	ino_t ino;
+
+	lose_writes();
+	ino = status_of(plain).st_ino;
+	OK(close(plain));
+	OK(close(direct));
+	OK(unlink("file"));
+	open_file();
+	EQUAL(status_of(plain).st_ino, ino);
+	OK(fallocate(plain, 0, 0, 12 * PAGE));
+	HOLDS_ZEROS(direct, 0, 12 * PAGE);
 }
