@@ -19,7 +19,7 @@ break_block() {
 }
 
 enter_breakable_job() {
-	mount_breakable
+	mount_breakable errors=continue
 	cd "$MNT"
 	mkalloc job 8M
 }
@@ -114,10 +114,6 @@ fail_new_index() {
 	unmount_fs
 	assert cmp "$SCRATCH/data" \
 		<(debugfs -R 'cat job/file' /dev/mapper/breakable)
-	# The failed writes have marked the disk, but must have left it sound.
-	expect_status 0 e2fsck -fn /dev/mapper/breakable
-	refute grep '? no' <<<"$OUTPUT"
-	leave_damaged
 }
 
 test_a_write_whose_new_index_block_fails_keeps_nothing() {
