@@ -7,6 +7,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -46,21 +47,32 @@ static double make_cost(const struct form *form, const struct name *names,
 	return meter_stop(CALLS);
 }
 
-/* The disk holds one TiB, so each is removed, uncounted, before the next. */
+static int compare_counts(const void *a, const void *b)
+{
+	const uint64_t *x = a, *y = b;
+
+	return (*x > *y) - (*x < *y);
+}
+
+/*
+ * The disk holds one TiB, so each is removed, uncounted, before the next.  The
+ * median leaves out the interrupts that do the removals' deferred work.
+ */
 static double make_one_cost(const struct form *form, const char *path,
 			    uint64_t size)
 {
-	uint64_t total = 0;
+	static uint64_t counts[CALLS];
 
 	settle();
 	for (int i = 0; i < CALLS; i++) {
 		uint64_t start = now();
 
 		make(form, path, size);
-		total += now() - start;
+		counts[i] = now() - start;
 		MUST(unlinkat(form->dirfd, path, AT_REMOVEDIR));
 	}
-	return (double)total / CALLS;
+	qsort(counts, CALLS, sizeof(*counts), compare_counts);
+	return counts[CALLS / 2];
 }
 
 static double stat_cost(const struct form *form, const struct name *names)
@@ -134,10 +146,16 @@ static void calls_in_form(bool by_path)
 	end_batch(&form, names);
 }
 
-static void calls(char **args __attribute__((unused)))
+/* The library chooses the route; args[0] is the one that it should have taken. */
+static void calls(char **args)
 {
+	bool by_syscall = !strcmp(args[0], "syscall");
+
 	calls_in_form(false);
 	calls_in_form(true);
+	if (allocfs_last_route() !=
+	    (by_syscall ? ALLOCFS_ROUTE_SYSCALL : ALLOCFS_ROUTE_IOCTL))
+		errx(1, "the calls did not go by %s", args[0]);
 }
 
 static double write_cost(int dirfd)
@@ -279,7 +297,7 @@ static void runs(char **args __attribute__((unused)))
 int main(int argc __attribute__((unused)), char **argv)
 {
 	static const struct measurement table[] = {
-		{ "calls", calls, 0 },
+		{ "calls", calls, 1 },
 		{ "depth", depth, 0 },
 		{ "grow", grow, 2 },
 		{ "runs", runs, 0 },

@@ -120,15 +120,15 @@ function pair(label, part, this, against, bar) {
 	compare(label, own(part, this), own(part, against), bar)
 }
 
-function calls(form, title) {
+function calls(part, form, title) {
 	section("Instructions, " title)
-	pair("mkalloc against mkdir, with the closing sync", "calls",
+	pair("mkalloc against mkdir, with the closing sync", part,
 	     "mkalloc-" form, "mkdir-" form, 1.15)
-	pair("mkalloc of 1 MiB against mkdir, the call alone", "calls",
+	pair("mkalloc of 1 MiB against mkdir, the call alone", part,
 	     "mkalloc-1m-" form, "mkdir-one-" form, 1.15)
-	pair("mkalloc of 1 TiB against mkdir, the call alone", "calls",
+	pair("mkalloc of 1 TiB against mkdir, the call alone", part,
 	     "mkalloc-1t-" form, "mkdir-one-" form, 1.15)
-	pair("lsalloc against stat", "calls", "lsalloc-" form, "stat-" form, 2)
+	pair("lsalloc against stat", part, "lsalloc-" form, "stat-" form, 2)
 }
 
 function other(label, name) {
@@ -211,8 +211,12 @@ END {
 		table("Wall time: fio in MiB/s, fs_mark in files/s, and their I/O",
 		      "wall", "%14.0f")
 	if (("calls", "allocfs") in measured) {
-		calls("fd", "from a directory descriptor")
-		calls("path", "by a plain path")
+		calls("calls", "fd", "by ioctl, from a directory descriptor")
+		calls("calls", "path", "by ioctl, by a plain path")
+	}
+	if (("syscalls", "allocfs") in measured) {
+		calls("syscalls", "fd", "by system call, from a descriptor")
+		calls("syscalls", "path", "by system call, by a plain path")
 	}
 	if (("calls", "xfs") in measured)
 		other_limits()
