@@ -11,6 +11,8 @@
 
 /* The races that mkalloc sits out before it believes that its path is gone. */
 #define MAX_RACES 16
+/* Most paths fit in this, and clearing a page for one is a tenth of lsalloc. */
+#define BRIEF_PATH 256
 
 static int check_size(size_t size, size_t least)
 {
@@ -190,31 +192,38 @@ static bool is_in_sight(const struct path *path)
 	return seen;
 }
 
+static int put_text(const char *text, const struct allocfs_info *info)
+{
+	size_t size = strlen(text) + 1;
+
+	if (size > info->path_size)
+		return -ERANGE;
+	return copy_to_user(u64_to_user_ptr(info->path), text, size) ? -EFAULT :
+								       0;
+}
+
 static int put_path(const struct allocfs_allocation *a,
 		    const struct path *below, struct allocfs_info *info)
 {
-	char *buffer = __getname();
+	struct path path = { .mnt = below->mnt,
+			     .dentry = directory_of(a, below->dentry) };
 	const char *text = ERR_PTR(-ENOENT);
-	struct path path = { .mnt = below->mnt };
-	size_t size;
-	int err = 0;
+	char brief[BRIEF_PATH], *whole = NULL;
+	int err;
 
-	if (!buffer)
-		return -ENOMEM;
-	path.dentry = directory_of(a, below->dentry);
 	if (is_in_sight(&path))
-		text = d_path(&path, buffer, PATH_MAX);
+		text = d_path(&path, brief, sizeof(brief));
+	if (text == ERR_PTR(-ENAMETOOLONG)) {
+		whole = kmalloc(PATH_MAX, GFP_KERNEL);
+		text = whole ? d_path(&path, whole, PATH_MAX) : NULL;
+	}
 	dput(path.dentry);
 	if (IS_ERR(text)) {
 		info->flags |= ALLOCFS_INFO_NO_PATH;
 		text = "";
 	}
-	size = strlen(text) + 1;
-	if (size > info->path_size)
-		err = -ERANGE;
-	else if (copy_to_user(u64_to_user_ptr(info->path), text, size))
-		err = -EFAULT;
-	__putname(buffer);
+	err = text ? put_text(text, info) : -ENOMEM;
+	kfree(whole);
 	return err;
 }
 

@@ -15,6 +15,13 @@
 /* Below a huge page: see make_page_writable(). */
 #define ALLOCFS_MAX_FOLIO_SIZE SZ_1M
 
+/*
+ * allocfs_guard_edges() has iomap ask this before it reads the rest of a block
+ * that a write covers in part.  Asking as the mapping is made would not do: a
+ * short copy makes new edges, and writeback may fail in between.
+ */
+int allocfs_check_edges(struct inode *inode, loff_t pos, loff_t length);
+
 /* Before allowing a later kernel, check that a fault still maps one page. */
 #if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0) && \
 	LINUX_VERSION_CODE < KERNEL_VERSION(6, 13, 0)
@@ -49,6 +56,28 @@ static inline struct folio *allocfs_grab_folio(struct address_space *mapping,
 				   FGP_WRITEBEGIN | FGP_NOFS |
 					   fgf_set_order(length),
 				   mapping_gfp_mask(mapping));
+}
+
+static inline struct folio *allocfs_guarded_folio(struct iomap_iter *iter,
+						  loff_t pos, unsigned int len)
+{
+	struct folio *folio = iomap_get_folio(iter, pos, len);
+
+	if (IS_ERR(folio) || folio_test_uptodate(folio) ||
+	    !allocfs_check_edges(iter->inode, pos, len))
+		return folio;
+	folio_unlock(folio);
+	folio_put(folio);
+	return ERR_PTR(-EIO);
+}
+
+static inline void allocfs_guard_edges(struct iomap *iomap)
+{
+	static const struct iomap_folio_ops ops = {
+		.get_folio = allocfs_guarded_folio,
+	};
+
+	iomap->folio_ops = &ops;
 }
 
 #elif LINUX_VERSION_CODE >= KERNEL_VERSION(6, 1, 0) && \
@@ -118,6 +147,39 @@ static inline struct folio *allocfs_grab_folio(struct address_space *mapping,
 {
 	return __filemap_get_folio(mapping, pos >> PAGE_SHIFT, FGP_LOCK | FGP_WRITE | FGP_CREAT | FGP_STABLE | FGP_NOFS, mapping_gfp_mask(mapping)) ?:
 		       ERR_PTR(-ENOMEM);
+}
+
+static inline void allocfs_unpin_page(struct inode *inode, loff_t pos,
+				      unsigned int copied, struct page *page)
+{
+	if (inode->i_private)
+		folio_put(inode->i_private);
+	inode->i_private = NULL;
+}
+
+/* The page is not locked yet, so a reference keeps it cached.  Under i_rwsem. */
+static inline int allocfs_pin_page(struct inode *inode, loff_t pos,
+				   unsigned int len)
+{
+	struct folio *folio =
+		filemap_get_folio(inode->i_mapping, pos >> PAGE_SHIFT);
+
+	inode->i_private = folio;
+	if ((folio && folio_test_uptodate(folio)) ||
+	    !allocfs_check_edges(inode, pos, len))
+		return 0;
+	allocfs_unpin_page(inode, pos, 0, NULL);
+	return -EIO;
+}
+
+static inline void allocfs_guard_edges(struct iomap *iomap)
+{
+	static const struct iomap_page_ops ops = {
+		.page_prepare = allocfs_pin_page,
+		.page_done = allocfs_unpin_page,
+	};
+
+	iomap->page_ops = &ops;
 }
 
 #else

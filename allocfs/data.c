@@ -48,6 +48,7 @@ static void describe(const struct inode *inode, const struct allocfs_run *run,
 
 	iomap->bdev = sb->s_bdev;
 	iomap->flags = 0;
+	allocfs_guard_edges(iomap);
 	iomap->offset = allocfs_to_bytes(sb, run->index);
 	iomap->length = allocfs_to_bytes(sb, run->count);
 	iomap->type = run->block ? IOMAP_MAPPED : IOMAP_HOLE;
@@ -77,21 +78,6 @@ static int check_readable(struct inode *inode, struct allocfs_run *run)
 		run->count =
 			allocfs_readable_blocks(inode, run->index, run->count);
 	return run->count ? 0 : -EIO;
-}
-
-/* A write of part of a block keeps the rest, so that must be readable. */
-static int check_edge(struct inode *inode, loff_t pos)
-{
-	if (IS_ALIGNED(pos, i_blocksize(inode)))
-		return 0;
-	return allocfs_readable_blocks(inode, pos >> inode->i_blkbits, 1) ?
-		       0 :
-		       -EIO;
-}
-
-static int check_edges(struct inode *inode, loff_t pos, loff_t length)
-{
-	return check_edge(inode, pos) ?: check_edge(inode, pos + length);
 }
 
 static int read_begin(struct inode *inode, loff_t pos, loff_t length,
@@ -217,8 +203,7 @@ static int write_begin(struct inode *inode, loff_t pos, loff_t length,
 	int err;
 
 	if (is_inside(inode, pos >> inode->i_blkbits)) {
-		err = check_edges(inode, pos, length) ?:
-			      find(inode, pos, length, &run);
+		err = find(inode, pos, length, &run);
 		if (!err && !run.block)
 			err = fill_hole(inode, pos, length, &run);
 	} else if (IS_ALIGNED(pos, i_blocksize(inode))) {
@@ -286,7 +271,7 @@ static int direct_begin(struct inode *inode, loff_t pos, loff_t length,
 			allocfs_to_bytes(inode->i_sb, run.index + run.count) -
 				1);
 	if (!err)
-		err = write ? check_edges(inode, pos, length) :
+		err = write ? allocfs_check_edges(inode, pos, length) :
 			      check_readable(inode, &run);
 	describe(inode, &run, iomap);
 	if (write)
@@ -422,7 +407,15 @@ static int allocfs_read_folio(struct file *file, struct folio *folio)
 
 static void allocfs_readahead(struct readahead_control *rac)
 {
-	iomap_readahead(rac, &allocfs_read_ops);
+	if (likely(!allocfs_has_lost(rac->mapping->host))) {
+		iomap_readahead(rac, &allocfs_read_ops);
+		return;
+	}
+	/*
+	 * A lost block would fail the rest of a large folio.  Folios that count as
+	 * optional are dropped if they are not read, and single pages come instead.
+	 */
+	rac->ra->size = rac->ra->async_size = readahead_count(rac);
 }
 
 static sector_t allocfs_bmap(struct address_space *mapping, sector_t block)

@@ -31,6 +31,22 @@ void allocfs_backlog_hurry(struct super_block *sb)
 	mod_delayed_work(writers, &ALLOCFS_SB(sb)->backlog.work, 0);
 }
 
+/* Called with b->lock.  sync(2) skips a filesystem that an error has stopped. */
+static bool is_urgent(const struct allocfs_backlog *b)
+{
+	return b->count >= b->plenty ||
+	       test_bit(ALLOCFS_SB_STOPPED, &ALLOCFS_SB(b->sb)->flags);
+}
+
+/* Called with b->lock, while anything waits. */
+static void schedule_writer(struct allocfs_backlog *b)
+{
+	if (is_urgent(b) && !b->failing)
+		allocfs_backlog_hurry(b->sb);
+	else
+		queue_delayed_work(writers, &b->work, PATIENCE);
+}
+
 void allocfs_backlog_add(struct super_block *sb, struct buffer_head *bh)
 {
 	struct allocfs_backlog *b = &ALLOCFS_SB(sb)->backlog;
@@ -40,10 +56,8 @@ void allocfs_backlog_add(struct super_block *sb, struct buffer_head *bh)
 	if (list_empty(&bh->b_assoc_buffers)) {
 		get_bh(bh);
 		list_add_tail(&bh->b_assoc_buffers, &b->buffers);
-		if (++b->count == 1)
-			queue_delayed_work(writers, &b->work, PATIENCE);
-		else if (b->count == b->plenty)
-			allocfs_backlog_hurry(sb);
+		if (++b->count == 1 || b->count == b->plenty)
+			schedule_writer(b);
 		else if (b->count == CONGESTION * b->plenty)
 			set_bit(ALLOCFS_SB_CONGESTED, &ALLOCFS_SB(sb)->flags);
 	}
@@ -75,31 +89,36 @@ static void start_write(struct buffer_head *bh, blk_opf_t flags)
 		end_write(bh, false);
 }
 
-/* Wait for any write of @bh.  If the last one failed, queue another. */
-static int finish_write(struct super_block *sb, struct buffer_head *bh)
+/* If the last write of the locked @bh failed, queue another. */
+static int check_write(struct super_block *sb, struct buffer_head *bh)
 {
-	bool failed;
+	if (likely(!buffer_write_io_error(bh)))
+		return 0;
+	allocfs_backlog_add(sb, bh);
+	return -EIO;
+}
 
-	/* The lock keeps the block from being freed in between. */
-	lock_buffer(bh);
-	failed = buffer_write_io_error(bh);
-	if (unlikely(failed))
-		allocfs_backlog_add(sb, bh);
-	unlock_buffer(bh);
-	return failed ? -EIO : 0;
+static void complain(struct super_block *sb, sector_t block)
+{
+	allocfs_write_failed(sb, "cannot write block %llu", (u64)block);
 }
 
 static int write_now(struct super_block *sb, struct buffer_head *bh,
 		     blk_opf_t flags)
 {
+	int err;
+
 	if (allocfs_is_shut_down(sb))
 		return -EIO;
 	lock_buffer(bh);
 	start_write(bh, flags);
-	if (!finish_write(sb, bh))
-		return 0;
-	allocfs_write_failed(sb, bh->b_blocknr);
-	return -EIO;
+	/* The lock waits for the write, and keeps the block from being freed. */
+	lock_buffer(bh);
+	err = check_write(sb, bh);
+	unlock_buffer(bh);
+	if (err)
+		complain(sb, bh->b_blocknr);
+	return err;
 }
 
 /* Put one block on stable storage, ahead of whatever is dirtied afterwards. */
@@ -146,36 +165,50 @@ static void start_batch(struct super_block *sb, struct list_head *batch)
 	blk_finish_plug(&plug);
 }
 
-/* Let go of a buffer of the batch, unless it needs another write. */
-static void retire(struct allocfs_backlog *b, struct buffer_head *bh)
+/*
+ * Wait for @bh, and let go of it unless it needs another write.  It is locked
+ * meanwhile, so that no buffer leaves the backlog with a write under way.
+ */
+static int retire(struct super_block *sb, struct buffer_head *bh)
 {
+	struct allocfs_backlog *b = &ALLOCFS_SB(sb)->backlog;
+	bool done;
+	int err;
+
+	lock_buffer(bh);
+	err = check_write(sb, bh);
 	spin_lock(&b->lock);
-	if (buffer_changed(bh)) {
-		list_move_tail(&bh->b_assoc_buffers, &b->buffers);
-	} else {
+	done = !buffer_changed(bh);
+	if (done) {
 		list_del_init(&bh->b_assoc_buffers);
 		b->count--;
-		put_bh(bh);
+	} else {
+		list_move_tail(&bh->b_assoc_buffers, &b->buffers);
 	}
 	spin_unlock(&b->lock);
+	unlock_buffer(bh);
+	if (done)
+		put_bh(bh);
+	return err;
 }
 
 static int finish_batch(struct super_block *sb, struct list_head *batch)
 {
 	struct buffer_head *bh, *next;
-	sector_t failed;
+	sector_t failed = 0;
 	int err = 0;
 
 	list_for_each_entry_safe(bh, next, batch, b_assoc_buffers) {
-		if (finish_write(sb, bh) && !err) {
-			failed = bh->b_blocknr;
+		sector_t block = bh->b_blocknr;
+
+		if (retire(sb, bh) && !err) {
+			failed = block;
 			err = -EIO;
 		}
-		retire(&ALLOCFS_SB(sb)->backlog, bh);
 		cond_resched();
 	}
 	if (err)
-		allocfs_write_failed(sb, failed);
+		complain(sb, failed);
 	return allocfs_is_shut_down(sb) ? -EIO : err;
 }
 
@@ -199,10 +232,9 @@ int allocfs_backlog_write(struct super_block *sb)
 	spin_lock(&b->lock);
 	if (b->count < CONGESTION * b->plenty)
 		clear_bit(ALLOCFS_SB_CONGESTED, &ALLOCFS_SB(sb)->flags);
-	if (b->count >= b->plenty && !err)
-		allocfs_backlog_hurry(sb);
-	else if (b->count)
-		queue_delayed_work(writers, &b->work, PATIENCE);
+	WRITE_ONCE(b->failing, err != 0);
+	if (b->count)
+		schedule_writer(b);
 	spin_unlock(&b->lock);
 	mutex_unlock(&b->writer);
 	return err;
@@ -214,7 +246,23 @@ int allocfs_backlog_write(struct super_block *sb)
  */
 int allocfs_meta_flush(struct super_block *sb)
 {
-	return allocfs_backlog_write(sb) ?: blkdev_issue_flush(sb->s_bdev);
+	int err = allocfs_backlog_write(sb);
+
+	if (err)
+		return err;
+	err = blkdev_issue_flush(sb->s_bdev);
+	if (err)
+		allocfs_write_failed(sb, "cannot flush the device's cache");
+	return err;
+}
+
+/* Whether the backlog is full because the disk takes no writes. */
+bool allocfs_backlog_is_stuck(const struct super_block *sb)
+{
+	const struct allocfs_sb *sbi = ALLOCFS_SB(sb);
+
+	return unlikely(test_bit(ALLOCFS_SB_CONGESTED, &sbi->flags)) &&
+	       READ_ONCE(sbi->backlog.failing);
 }
 
 static void write_in_background(struct work_struct *work)
@@ -245,12 +293,14 @@ void allocfs_backlog_drop(struct super_block *sb)
 {
 	struct allocfs_backlog *b = &ALLOCFS_SB(sb)->backlog;
 
+	if (b->count)
+		allocfs_meta_flush(sb);
 	cancel_delayed_work_sync(&b->work);
 	while (!list_empty(&b->buffers)) {
 		struct buffer_head *bh = buffer_at(b->buffers.next);
 
 		allocfs_meta_cancel(sb, bh, false);
-		retire(b, bh);
+		retire(sb, bh);
 	}
 }
 

@@ -218,14 +218,22 @@ static void insert_last_block(struct inode *dir, struct allocfs_index_table *t,
 /*
  * Entries are about to leave their block for the last one, @bh.  If a sync has
  * promised them, the new copy must be on the disk before the old one goes.
- * e2fsck drops the duplicates that a crash in between leaves.
+ * e2fsck drops the duplicates that a crash in between leaves.  If this fails, the
+ * last block is given back.
  */
 static int secure_last_block(struct inode *dir, struct buffer_head *bh)
 {
+	int err;
+
 	if (!allocfs_acknowledged(dir))
 		return 0;
-	return allocfs_meta_write(dir->i_sb, bh) ?:
-		       allocfs_map_write(dir, allocfs_dir_blocks(dir) - 1);
+	err = allocfs_meta_write(dir->i_sb, bh) ?:
+		      allocfs_map_write(dir, allocfs_dir_blocks(dir) - 1);
+	if (err) {
+		i_size_write(dir, dir->i_size - bh->b_size);
+		allocfs_punch_past_end(dir);
+	}
+	return err;
 }
 
 /* Make room in the full table above the leaves: a new level, or a split. */
@@ -335,10 +343,7 @@ static int move_half(struct inode *dir, struct allocfs_index_path *path,
 	if (IS_ERR(bh))
 		return PTR_ERR(bh);
 	memcpy(bh->b_data, leaf->b_data, bh->b_size);
-	err = drop_items(dir, bh, items, split);
-	/* A failed write is reported; the directory in memory must stay whole. */
-	if (!err)
-		secure_last_block(dir, bh);
+	err = drop_items(dir, bh, items, split) ?: secure_last_block(dir, bh);
 	brelse(bh);
 	if (err)
 		return err;
@@ -435,8 +440,11 @@ int allocfs_index_create(struct inode *dir, struct allocfs_amount keep)
 	err = drop_items(dir, leaf, dots, ARRAY_SIZE(dots));
 	if (!err) {
 		ALLOCFS_I(dir)->flags |= FS_INDEX_FL;
-		secure_last_block(dir, leaf);
-		write_root(dir, dotdot.bh, above);
+		err = secure_last_block(dir, leaf);
+		if (err)
+			ALLOCFS_I(dir)->flags &= ~FS_INDEX_FL;
+		else
+			write_root(dir, dotdot.bh, above);
 		allocfs_store_inode(dir);
 	}
 	brelse(leaf);

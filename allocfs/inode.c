@@ -307,10 +307,25 @@ bool allocfs_shape_is_stored(struct inode *inode)
 	return stored;
 }
 
+/* Every other change either is stored at once, or moves the ctime. */
+static bool has_only_been_read(struct inode *inode)
+{
+	const struct allocfs_disk_inode *raw = ALLOCFS_I(inode)->raw;
+	struct timespec64 stored =
+		decode_time(raw->ctime, extra_time(raw, ctime_extra));
+	struct timespec64 ctime = inode_get_ctime(inode);
+
+	return timespec64_equal(&stored, &ctime) &&
+	       allocfs_shape_is_stored(inode);
+}
+
 int allocfs_write_inode(struct inode *inode, struct writeback_control *wbc)
 {
 	if (allocfs_is_shut_down(inode->i_sb))
 		return -EIO;
+	/* Copying the files off a failing disk must not fill memory with atimes. */
+	if (allocfs_backlog_is_stuck(inode->i_sb) && has_only_been_read(inode))
+		return 0;
 	allocfs_store_inode(inode);
 	if (wbc->sync_mode != WB_SYNC_ALL || wbc->for_sync)
 		return 0;

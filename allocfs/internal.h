@@ -26,6 +26,7 @@
 #include <linux/fs_context.h>
 #include <linux/fs_parser.h>
 #include <linux/quotaops.h>
+#include <linux/rbtree.h>
 #include <linux/slab.h>
 #include <linux/xarray.h>
 
@@ -52,6 +53,7 @@ struct allocfs_allocation {
 	struct allocfs_account account; /* holds a reference to its parent */
 	refcount_t refs;
 	u32 ino;
+	struct rb_node node; /* in allocfs_sb.loaded, until it is removed */
 	struct super_block *sb;
 	/* The directory's inode on disk, pinned so that a store cannot fail. */
 	struct buffer_head *bh;
@@ -98,7 +100,12 @@ enum {
 	ALLOCFS_SB_STOPPED, /* by errors=remount-ro */
 	ALLOCFS_SB_SHUT_DOWN,
 	ALLOCFS_SB_CONGESTED, /* the backlog of metadata is too long */
+	ALLOCFS_SB_UNMARKED, /* in use, but the disk may still say "clean" */
 };
+
+#define ALLOCFS_SB_OBSTACLES                                   \
+	(BIT(ALLOCFS_SB_STOPPED) | BIT(ALLOCFS_SB_SHUT_DOWN) | \
+	 BIT(ALLOCFS_SB_CONGESTED) | BIT(ALLOCFS_SB_UNMARKED))
 
 struct allocfs_sb {
 	/* Fixed at mount. */
@@ -140,7 +147,7 @@ struct allocfs_sb {
 
 	/* Guards "loaded", the allocations in memory by inode number. */
 	struct mutex loaded_lock;
-	struct xarray loaded;
+	struct rb_root loaded;
 	struct allocfs_touched __percpu *touched;
 
 	/* Guards "orphans", the inodes that have no name but are not yet freed. */
@@ -248,23 +255,6 @@ static inline bool allocfs_is_allocation(const struct inode *inode)
 static inline bool allocfs_is_shut_down(const struct super_block *sb)
 {
 	return unlikely(test_bit(ALLOCFS_SB_SHUT_DOWN, &ALLOCFS_SB(sb)->flags));
-}
-
-/*
- * Asked at the start of every change: open files outlive a forced remount.  It
- * sleeps while changes come faster than the disk takes them.
- */
-static inline int allocfs_may_change(struct super_block *sb)
-{
-	unsigned long flags = READ_ONCE(ALLOCFS_SB(sb)->flags);
-
-	if (unlikely(flags & BIT(ALLOCFS_SB_SHUT_DOWN)))
-		return -EIO;
-	if (unlikely(flags & BIT(ALLOCFS_SB_STOPPED)))
-		return -EROFS;
-	if (unlikely(flags & BIT(ALLOCFS_SB_CONGESTED)))
-		return allocfs_backlog_write(sb);
-	return 0;
 }
 
 static inline u64 allocfs_to_blocks(const struct super_block *sb, u64 bytes)
@@ -588,7 +578,8 @@ __printf(3, 4) void allocfs_explain(struct super_block *sb,
 /* Report damage, and give the error that goes with it. */
 #define allocfs_corrupt(sb, ...) \
 	(allocfs_report(sb, __VA_ARGS__), -EFSCORRUPTED)
-void allocfs_write_failed(struct super_block *sb, u32 block);
+__printf(2, 3) void allocfs_write_failed(struct super_block *sb,
+					 const char *fmt, ...);
 int allocfs_load_root(struct super_block *sb, struct fs_context *fc);
 void allocfs_top_up_pool(struct super_block *sb);
 int allocfs_start_writing(struct super_block *sb, struct fs_context *fc);
@@ -597,6 +588,18 @@ int allocfs_mark_clean(struct super_block *sb);
 void allocfs_store_super(struct super_block *sb);
 void allocfs_need_xattrs(struct super_block *sb);
 void allocfs_shut_down(struct super_block *sb);
+int allocfs_clear_obstacles(struct super_block *sb);
+
+/*
+ * Asked at the start of every change: open files outlive a forced remount.  It
+ * sleeps while changes come faster than the disk takes them.
+ */
+static inline int allocfs_may_change(struct super_block *sb)
+{
+	if (likely(!(READ_ONCE(ALLOCFS_SB(sb)->flags) & ALLOCFS_SB_OBSTACLES)))
+		return 0;
+	return allocfs_clear_obstacles(sb);
+}
 
 /* super.c */
 int allocfs_fill_super(struct super_block *sb, struct fs_context *fc);

@@ -31,6 +31,10 @@ static struct buffer_head *get_buffer(struct super_block *sb, u32 block)
 		getblk_unmovable(sb->s_bdev, block, sb->s_blocksize);
 
 	set_active_memcg(payer);
+	/* A tool's failed write to the device must not cost us our changes. */
+	if (bh && unlikely(!buffer_uptodate(bh)) &&
+	    !list_empty(&bh->b_assoc_buffers))
+		set_buffer_uptodate(bh);
 	return bh;
 }
 

@@ -14,10 +14,11 @@ TAS_BUFFER_FNS(Changed, changed)
 /* The buffers that have changed, each pinned until it is on the disk. */
 struct allocfs_backlog {
 	spinlock_t
-		lock; /* guards "buffers", "count" and the setting of BH_Changed */
+		lock; /* guards the next four, and the setting of BH_Changed */
 	struct list_head buffers; /* by b_assoc_buffers */
 	unsigned int count; /* those being written too */
 	unsigned int plenty; /* from this count on, writing starts at once */
+	bool failing; /* the last batch was not written whole */
 	struct mutex writer;
 	struct delayed_work work;
 	struct super_block *sb;
@@ -31,6 +32,7 @@ void allocfs_backlog_drop(struct super_block *sb);
 void allocfs_backlog_add(struct super_block *sb, struct buffer_head *bh);
 void allocfs_backlog_hurry(struct super_block *sb);
 int allocfs_backlog_write(struct super_block *sb);
+bool allocfs_backlog_is_stuck(const struct super_block *sb);
 int allocfs_meta_write(struct super_block *sb, struct buffer_head *bh);
 void allocfs_meta_cancel(struct super_block *sb, struct buffer_head *bh,
 			 bool write_first);

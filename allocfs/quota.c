@@ -121,6 +121,30 @@ static int allocfs_quota_on(struct super_block *sb, int type, int format,
 	return err;
 }
 
+/*
+ * The file is an ordinary one again, so its blocks may be written or freed
+ * without regard to our buffers.  No retry of those must land on them.
+ */
+static void abandon_buffers(struct inode *inode)
+{
+	u32 end = allocfs_to_blocks(inode->i_sb, inode->i_size), index;
+	struct allocfs_run run;
+
+	if (!allocfs_backlog_write(inode->i_sb))
+		return;
+	allocfs_report(inode->i_sb, "quota file %lu may be out of date",
+		       inode->i_ino);
+	for (index = 0; index < end; index++) {
+		if (allocfs_map_find(inode, index, 1, &run)) {
+			allocfs_shut_down(inode->i_sb);
+			return;
+		}
+		if (run.block)
+			allocfs_meta_forget(inode->i_sb, run.block, false);
+		cond_resched();
+	}
+}
+
 static int allocfs_quota_off(struct super_block *sb, int type)
 {
 	struct inode *inode = sb_dqopt(sb)->files[type];
@@ -130,6 +154,7 @@ static int allocfs_quota_off(struct super_block *sb, int type)
 	err = dquot_quota_off(sb, type);
 	if (inode && !err) {
 		inode_lock(inode);
+		abandon_buffers(inode);
 		allocfs_apply_flags(inode);
 		inode_unlock(inode);
 	}

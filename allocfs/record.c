@@ -12,6 +12,8 @@
 /* Far above any real count, and low enough that sums cannot overflow. */
 #define MAX_USED (1ULL << 48)
 
+#define at_node(n) rb_entry(n, struct allocfs_allocation, node)
+
 struct allocfs_disk_record *allocfs_record_in(struct allocfs_disk_inode *raw)
 {
 	return (void *)raw + ALLOCFS_RECORD_OFFSET;
@@ -166,7 +168,7 @@ int allocfs_init_records(struct allocfs_sb *sbi)
 	int cpu;
 
 	mutex_init(&sbi->loaded_lock);
-	xa_init(&sbi->loaded);
+	sbi->loaded = RB_ROOT;
 	sbi->touched = alloc_percpu(struct allocfs_touched);
 	if (!sbi->touched)
 		return -ENOMEM;
@@ -225,14 +227,14 @@ static void store_touched(struct allocfs_touched *t)
 void allocfs_store_records(struct super_block *sb, bool all)
 {
 	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
-	struct allocfs_allocation *a;
-	unsigned long ino;
+	struct rb_node *node;
 	int cpu;
 
 	mutex_lock(&sbi->loaded_lock);
 	if (all) {
-		xa_for_each(&sbi->loaded, ino, a) {
-			allocfs_store_record(a);
+		for (node = rb_first(&sbi->loaded); node;
+		     node = rb_next(node)) {
+			allocfs_store_record(at_node(node));
 			cond_resched();
 		}
 	} else {
@@ -242,6 +244,23 @@ void allocfs_store_records(struct super_block *sb, bool all)
 	mutex_unlock(&sbi->loaded_lock);
 }
 
+static bool is_before(struct rb_node *a, const struct rb_node *b)
+{
+	return at_node(a)->ino < at_node(b)->ino;
+}
+
+/* Called with loaded_lock. */
+static struct allocfs_allocation *find_loaded(const struct allocfs_sb *sbi,
+					      u32 ino)
+{
+	struct rb_node *node = sbi->loaded.rb_node;
+
+	while (node && at_node(node)->ino != ino)
+		node = ino < at_node(node)->ino ? node->rb_left :
+						  node->rb_right;
+	return node ? at_node(node) : NULL;
+}
+
 static void bind_locked(struct allocfs_allocation *a, u32 ino,
 			struct buffer_head *bh, struct allocfs_disk_inode *raw)
 {
@@ -249,7 +268,7 @@ static void bind_locked(struct allocfs_allocation *a, u32 ino,
 	a->ino = ino;
 	a->bh = bh;
 	a->raw = raw;
-	xa_store(&ALLOCFS_SB(a->sb)->loaded, ino, a, GFP_NOFS | __GFP_NOFAIL);
+	rb_add(&a->node, &ALLOCFS_SB(a->sb)->loaded, is_before);
 }
 
 /* Tie @a to its directory, which has no xattrs in its inode. */
@@ -265,7 +284,7 @@ void allocfs_allocation_bind(struct allocfs_allocation *a, u32 ino,
 
 static void unlist(struct allocfs_allocation *a)
 {
-	xa_cmpxchg(&ALLOCFS_SB(a->sb)->loaded, a->ino, a, NULL, GFP_NOWAIT);
+	rb_erase(&a->node, &ALLOCFS_SB(a->sb)->loaded);
 }
 
 /* Its directory has lost its name.  What is still charged to it keeps it alive. */
@@ -375,7 +394,7 @@ static int read_ancestors(struct allocfs_allocation *a, u32 parent)
 	struct allocfs_sb *sbi = ALLOCFS_SB(a->sb);
 
 	for (;;) {
-		struct allocfs_allocation *up = xa_load(&sbi->loaded, parent);
+		struct allocfs_allocation *up = find_loaded(sbi, parent);
 
 		if (up && up->settled) {
 			a->account.parent =
@@ -432,7 +451,7 @@ struct allocfs_allocation *allocfs_allocation_load(struct super_block *sb,
 	if (ino > U32_MAX)
 		return ERR_PTR(-ENOENT);
 	mutex_lock(&sbi->loaded_lock);
-	a = xa_load(&sbi->loaded, ino);
+	a = find_loaded(sbi, ino);
 	a = a ? allocfs_allocation_get(a) : read_chain(sb, ino);
 	mutex_unlock(&sbi->loaded_lock);
 	return a;

@@ -113,15 +113,18 @@ void allocfs_report(struct super_block *sb, const char *fmt, ...)
 }
 
 /* A metadata write failed.  It will be tried again, so nothing is damaged yet. */
-void allocfs_write_failed(struct super_block *sb, u32 block)
+void allocfs_write_failed(struct super_block *sb, const char *fmt, ...)
 {
 	u16 policy = error_policy(ALLOCFS_SB(sb));
+	va_list args;
+	struct va_format message = { fmt, &args };
 
+	va_start(args, fmt);
 	if (policy == ALLOCFS_ERRORS_RO || policy == ALLOCFS_ERRORS_PANIC)
-		allocfs_report(sb, "cannot write block %u", block);
+		allocfs_report(sb, "%pV", &message);
 	else
-		allocfs_message(sb, KERN_ERR,
-				"cannot write block %u; will try again", block);
+		say(sb, KERN_ERR, &message, "; will try again");
+	va_end(args);
 }
 
 /* From here on every operation fails, and the disk stays marked as in use. */
@@ -295,20 +298,55 @@ void allocfs_need_xattrs(struct super_block *sb)
 	allocfs_meta_write(sb, sbi->super_bh);
 }
 
-/* Withdraw the disk's claim to be clean, before anything else on it changes. */
-int allocfs_mark_in_use(struct super_block *sb)
+/* Until this has worked, a crash could leave a changed disk that says "clean". */
+static int write_mark(struct super_block *sb)
+{
+	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
+	int err;
+
+	if (!test_bit(ALLOCFS_SB_UNMARKED, &sbi->flags))
+		return 0;
+	err = allocfs_meta_write(sb, sbi->super_bh) ?:
+		      allocfs_meta_write(sb, sbi->root->bh);
+	if (!err)
+		clear_bit(ALLOCFS_SB_UNMARKED, &sbi->flags);
+	return err;
+}
+
+static void withdraw_clean(struct super_block *sb)
 {
 	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
 
-	if (test_and_set_bit(ALLOCFS_SB_IN_USE, &sbi->flags))
-		return 0;
 	change_state(sb, ALLOCFS_STATE_CLEAN,
 		     test_bit(ALLOCFS_SB_DAMAGED, &sbi->flags) ?
 			     ALLOCFS_STATE_ERRORS :
 			     0);
 	allocfs_store_record(sbi->root);
-	return allocfs_meta_write(sb, sbi->super_bh) ?:
-		       allocfs_meta_write(sb, sbi->root->bh);
+	set_bit(ALLOCFS_SB_UNMARKED, &sbi->flags);
+}
+
+/* Withdraw the disk's claim to be clean, before anything else on it changes. */
+int allocfs_mark_in_use(struct super_block *sb)
+{
+	if (!test_and_set_bit(ALLOCFS_SB_IN_USE, &ALLOCFS_SB(sb)->flags))
+		withdraw_clean(sb);
+	return write_mark(sb);
+}
+
+/* The slow part of allocfs_may_change(). */
+int allocfs_clear_obstacles(struct super_block *sb)
+{
+	const unsigned long *flags = &ALLOCFS_SB(sb)->flags;
+	int err;
+
+	if (allocfs_is_shut_down(sb))
+		return -EIO;
+	if (test_bit(ALLOCFS_SB_STOPPED, flags))
+		return -EROFS;
+	err = write_mark(sb);
+	if (!err && test_bit(ALLOCFS_SB_CONGESTED, flags))
+		err = allocfs_backlog_write(sb);
+	return err;
 }
 
 int allocfs_start_writing(struct super_block *sb, struct fs_context *fc)
@@ -373,7 +411,7 @@ int allocfs_mark_clean(struct super_block *sb)
 	err = allocfs_meta_write(sb, sbi->root->bh) ?:
 		      allocfs_meta_write(sb, sbi->super_bh);
 	if (err)
-		change_state(sb, ALLOCFS_STATE_CLEAN, 0);
+		withdraw_clean(sb);
 	else
 		clear_bit(ALLOCFS_SB_IN_USE, &sbi->flags);
 	return err;

@@ -11,7 +11,7 @@ static void release(struct super_block *sb)
 	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
 
 	allocfs_allocation_put(sbi->root);
-	WARN_ON(!xa_empty(&sbi->loaded));
+	WARN_ON(!RB_EMPTY_ROOT(&sbi->loaded));
 	free_percpu(sbi->touched);
 	allocfs_drop_lost(sbi);
 	allocfs_backlog_drop(sb);

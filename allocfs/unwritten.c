@@ -29,18 +29,19 @@ static unsigned long mask_of(unsigned long nr, u32 start, u32 end)
 		       max(start, first) - first);
 }
 
-/* Called with the set's lock, which is dropped if @gfp has to wait. */
 static int add_bits(struct xarray *set, unsigned long nr, unsigned long bits,
 		    gfp_t gfp)
 {
-	void *seen = NULL, *old;
+	XA_STATE(xas, set, nr);
+	unsigned long flags;
 
 	do {
-		old = seen;
-		seen = __xa_cmpxchg(set, nr, old,
-				    xa_mk_value(xa_to_value(old) | bits), gfp);
-	} while (seen != old && !xa_is_err(seen));
-	return xa_err(seen);
+		xas_lock_irqsave(&xas, flags);
+		xas_store(&xas,
+			  xa_mk_value(xa_to_value(xas_load(&xas)) | bits));
+		xas_unlock_irqrestore(&xas, flags);
+	} while (xas_nomem(&xas, gfp));
+	return xas_error(&xas);
 }
 
 static void remove_range(struct xarray *set, u32 start, u32 end)
@@ -60,7 +61,8 @@ static void remove_range(struct xarray *set, u32 start, u32 end)
 		xas_store(&xas, left ? xa_mk_value(left) : NULL);
 		if (++words % XA_CHECK_SCHED)
 			continue;
-		xas_pause(&xas);
+		/* xas_pause() would skip ahead if a node has just been freed. */
+		xas_set(&xas, xas.xa_index + 1);
 		xas_unlock_irqrestore(&xas, flags);
 		xas_lock_irqsave(&xas, flags);
 	}
@@ -113,10 +115,7 @@ static int add_lost(struct inode *inode, unsigned long nr, unsigned long bits)
 			return err;
 		}
 	}
-	xa_lock(lost);
-	err = add_bits(lost, nr, bits, GFP_ATOMIC);
-	xa_unlock(lost);
-	return err;
+	return add_bits(lost, nr, bits, GFP_ATOMIC);
 }
 
 /* The blocks have just been taken. */
@@ -125,11 +124,9 @@ void allocfs_note_fresh(struct inode *inode, u32 start, u32 end)
 	struct xarray *fresh = &ALLOCFS_I(inode)->fresh;
 	unsigned long nr;
 
-	xa_lock_irq(fresh);
 	for (nr = start / WORD; nr <= (end - 1) / WORD; nr++)
 		add_bits(fresh, nr, mask_of(nr, start, end),
 			 GFP_NOFS | __GFP_NOFAIL);
-	xa_unlock_irq(fresh);
 }
 
 /* Writeback failed.  A block that was written before keeps its old contents. */
@@ -167,6 +164,25 @@ void allocfs_clear_unwritten(struct inode *inode, u32 start, u32 end)
 		remove_range(lost, start, end);
 }
 
+static bool is_lost_edge(struct inode *inode, struct xarray *lost, loff_t pos)
+{
+	u32 index = pos >> inode->i_blkbits;
+
+	return !IS_ALIGNED(pos, i_blocksize(inode)) &&
+	       first_in(lost, index, index + 1) == index;
+}
+
+/* A write of part of a block keeps the rest, so that must be readable. */
+int allocfs_check_edges(struct inode *inode, loff_t pos, loff_t length)
+{
+	struct xarray *lost = lost_blocks(inode);
+
+	if (unlikely(lost) && (is_lost_edge(inode, lost, pos) ||
+			       is_lost_edge(inode, lost, pos + length)))
+		return -EIO;
+	return 0;
+}
+
 /* How many of @count blocks from @start are safe to read from the disk. */
 u32 allocfs_readable_blocks(struct inode *inode, u32 start, u32 count)
 {
@@ -174,6 +190,13 @@ u32 allocfs_readable_blocks(struct inode *inode, u32 start, u32 count)
 
 	return likely(!lost) ? count :
 			       first_in(lost, start, start + count) - start;
+}
+
+bool allocfs_has_lost(const struct inode *inode)
+{
+	const struct xarray *lost = lost_blocks(inode);
+
+	return unlikely(lost) && !xa_empty(lost);
 }
 
 /* Whether some file has lost blocks, which the disk would show as data. */
@@ -190,8 +213,9 @@ bool allocfs_any_lost(struct super_block *sb)
 	return any;
 }
 
-static int punch_lost(struct inode *inode, struct xarray *lost)
+static int punch_lost(struct inode *inode)
 {
+	struct xarray *lost = lost_blocks(inode);
 	struct super_block *sb = inode->i_sb;
 	u32 start = 0, end;
 	int err = dquot_initialize(inode);
@@ -227,9 +251,7 @@ void allocfs_punch_lost(struct super_block *sb)
 			continue;
 		inode_lock(inode);
 		filemap_invalidate_lock(inode->i_mapping);
-		/* Only the reference to the inode keeps its set from going. */
-		lost = lost_blocks(inode);
-		if (lost && !xa_empty(lost) && !punch_lost(inode, lost))
+		if (allocfs_has_lost(inode) && !punch_lost(inode))
 			allocfs_message(
 				sb, KERN_WARNING,
 				"inode %lu now has holes where writes failed",

@@ -9,6 +9,7 @@ void allocfs_note_fresh(struct inode *inode, u32 start, u32 end);
 void allocfs_note_failure(struct inode *inode, u32 start, u32 end);
 void allocfs_clear_unwritten(struct inode *inode, u32 start, u32 end);
 u32 allocfs_readable_blocks(struct inode *inode, u32 start, u32 count);
+bool allocfs_has_lost(const struct inode *inode);
 void allocfs_evict_unwritten(struct inode *inode);
 
 void allocfs_init_lost(struct allocfs_sb *sbi);

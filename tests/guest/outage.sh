@@ -44,6 +44,13 @@ test_a_failed_writeback_uncovers_no_old_bytes_with_4k_blocks() {
 	failed_writebacks -b 4096
 }
 
+test_a_failed_overwrite_spares_what_a_large_direct_write_put_there() {
+	remake -s 300M -b 1024 -N 64
+	mount_breakable
+	cases check-stale 'large_direct_*'
+	leave_breakable
+}
+
 test_a_disk_that_recovers_has_lost_no_metadata_and_needs_no_repair() {
 	mount_breakable
 	fail_a_sync
@@ -91,6 +98,60 @@ test_a_snapshot_with_unwritten_blocks_is_not_called_clean() {
 	fsfreeze -u "$MNT"
 	refute mount -t allocfs "$DEV2" "$MNT2"
 	leave_breakable
+}
+
+test_nothing_changes_until_a_thawed_disk_is_marked_as_in_use() {
+	mount_breakable
+	cd "$MNT" || return
+	mkdir cached
+	fsfreeze -f .
+	sh -c "$BREAK"
+	fsfreeze -u .
+	expect_error EIO mkdir early
+	sh -c "$MEND"
+	mkdir late
+	assert_match "$(debugfs -D -R stats "$DEV")" 'state: *not clean'
+	leave_breakable
+}
+
+test_a_remount_for_writing_fails_until_the_disk_is_marked_as_in_use() {
+	mount_breakable
+	mount -o remount,ro "$MNT"
+	sh -c "$BREAK"
+	refute mount -o remount,rw "$MNT"
+	refute mount -o remount,rw "$MNT"
+	sh -c "$MEND"
+	mount -o remount,rw "$MNT"
+	assert_match "$(debugfs -D -R stats "$DEV")" 'state: *not clean'
+	leave_breakable
+}
+
+test_a_directory_whose_new_block_fails_stays_as_it_was() {
+	mount_breakable
+	cases check-drift 'unwritable_leaf_*'
+	leave_breakable
+}
+
+test_no_retry_lands_on_the_blocks_of_a_former_quota_file() {
+	modprobe -q quota_v2 || true
+	remake -s 4M
+	mount_breakable errors=continue,usrquota
+	cd "$MNT" || return
+	quotacheck -cum "$MNT"
+	quotaon "$MNT"
+	mkdir dir
+	chown user1 dir
+	sync
+	mkdir dir/more
+	chown user1 dir/more
+	sh -c "$BREAK"
+	quotaoff "$MNT"
+	sh -c "$MEND"
+	rm aquota.user
+	expect_error ENOSPC dd if=/dev/zero of=zeros bs=64K oflag=direct
+	sync
+	assert_eq "$(tr -d '\0' <zeros | wc -c)" 0 'bytes that are not zero'
+	leave_damaged
 }
 
 test_changes_stop_before_a_dead_disk_fills_memory() {

@@ -6,9 +6,6 @@
 # shellcheck source=tests/cases.sh
 source "$TOP/tests/cases.sh"
 
-# The debug kernel has no dm-switch.
-only_kernel stock 6.1
-
 # A suspended device holds I/O but keeps its order.  So $MNT is on a switch with
 # two paths to $DEV, one of them through a gate that can be suspended.
 mount_with_gate() {
@@ -19,7 +16,7 @@ mount_with_gate() {
 	export HOLD="$dm suspend gate && $route 0:1"
 	export PASS="$route 0:0" RELEASE="$dm resume gate"
 	unmount_fs
-	modprobe dm-switch
+	modprobe -q dm-switch || true
 	$dm create gate --table "0 $sectors linear $DEV 0"
 	dmsetup mknodes gate
 	$dm create paths --table \

@@ -373,3 +373,29 @@ CASE(dead_disk_refuses_changes_once_too_many_wait)
 	remount();
 	EQUAL(status(".").st_nlink, made + 3);
 }
+
+/* The first split makes the index, and the second adds a leaf to it. */
+CASE(unwritable_leaf_refuses_the_name_and_loses_none)
+{
+	long names = 0;
+
+	enter_job(20, 0);
+	make_file("file", 0);
+	for (int split = 0; split < 2; split++) {
+		off_t size = status(".").st_size;
+		long charge = used(".");
+
+		sync();
+		switch_disk("BREAK");
+		while (!link("file", long_name(names, 200)))
+			BETWEEN(++names, 1, 100);
+		EQUAL(errno, EIO);
+		switch_disk("MEND");
+		EQUAL(status(".").st_size, size);
+		EQUAL(used("."), charge);
+		OK(link("file", long_name(names++, 200)));
+	}
+	remount();
+	while (names--)
+		CHECK(exists(long_name(names, 200)));
+}

@@ -204,11 +204,16 @@ CASE(racing_readers_see_only_zeros_or_what_was_written)
 }
 
 /* $BREAK and $MEND are commands that make all I/O fail, and work again. */
-static void fail_writeback(void)
+static void fail_sync(void)
 {
 	EQUAL(system(getenv("BREAK") ?: "false"), 0);
 	GIVES(fdatasync(plain), EIO);
 	EQUAL(system(getenv("MEND") ?: "false"), 0);
+}
+
+static void fail_writeback(void)
+{
+	fail_sync();
 	OK(posix_fadvise(plain, 0, 0, POSIX_FADV_DONTNEED));
 }
 
@@ -256,6 +261,7 @@ CASE(disk_errors_make_just_the_new_blocks_unreadable)
 			HOLDS_ZEROS(direct, at, PAGE);
 		} else {
 			HOLDS_DATA(direct, at, PAGE);
+			HOLDS_DATA(plain, at, PAGE);
 		}
 	}
 	OK(unlink("file"));
@@ -316,4 +322,49 @@ CASE(disk_errors_do_not_pass_to_the_next_file_with_that_number)
 	EQUAL(status_of(plain).st_ino, ino);
 	OK(fallocate(plain, 0, 0, 12 * PAGE));
 	HOLDS_ZEROS(direct, 0, 12 * PAGE);
+}
+
+CASE(disk_errors_are_not_uncovered_by_a_write_that_falls_short)
+{
+	char *source = shared_memory(2 * PAGE);
+
+	lose_writes();
+	OK(munmap(source + PAGE, PAGE));
+	GIVES(try_put(plain, 2 * PAGE + 1, 1), EIO);
+	GIVES(try_put(direct, 2 * PAGE, SECTOR), EIO);
+	GIVES(ftruncate(plain, 7 * PAGE + 1), EIO);
+	/* It asks for whole blocks, but only a part of one can be copied. */
+	source[PAGE - 1] = 0;
+	CHECK(pwrite(plain, source + PAGE - 100, PAGE, 2 * PAGE) < 0);
+	GIVES(pread(plain, buffer, PAGE, 2 * PAGE), EIO);
+	OK(unlink("file"));
+}
+
+CASE(disk_errors_do_not_stop_a_log_whose_end_is_still_cached)
+{
+	open_file();
+	put(plain, 0, PAGE);
+	OK(ftruncate(plain, 100));
+	fail_sync();
+	put(plain, 100, 100);
+	remount();
+	open_file();
+	HOLDS_DATA(plain, 0, 200);
+}
+
+/* Needs 1 KiB blocks, for the driver's set of new blocks to be a large one. */
+CASE(large_direct_writes_outlast_a_failed_overwrite)
+{
+	const long size = 264 * MIB, at = 200 * MIB;
+	char *source = mmap(NULL, size, PROT_READ | PROT_WRITE,
+			    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	CHECK(source != MAP_FAILED);
+	memcpy(source + at, pattern(at), PAGE);
+	open_file();
+	EQUAL(pwrite(direct, source, size, 0), size);
+	OK(fsync(plain));
+	put(plain, at, PAGE);
+	fail_writeback();
+	HOLDS_DATA(plain, at, PAGE);
 }

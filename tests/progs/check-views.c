@@ -63,6 +63,27 @@ CASE(lsalloc_names_the_allocation_of_any_kind_of_path)
 	EQUAL(books("job/dir").flags & ALLOCFS_INFO_SELF, 0);
 }
 
+CASE(lsalloc_names_a_path_of_any_length_that_a_program_can_use)
+{
+	char expected[2 * PATH_MAX];
+	size_t length = sprintf(expected, "%s", here(""));
+
+	while (length < PATH_MAX) {
+		for (int size = 1; size <= 200; size++) {
+			const char *name = long_name(0, size);
+
+			sprintf(expected + length, "/%s", name);
+			alloc(name, 1, 1);
+			check_path(AT_FDCWD, name, 0,
+				   strlen(expected) < PATH_MAX ? expected : "");
+			OK(rmdir(name));
+		}
+		OK(mkdir(long_name(0, 200), 0777));
+		OK(chdir(long_name(0, 200)));
+		length = strlen(expected);
+	}
+}
+
 CASE(lsalloc_is_refused_as_stat_is)
 {
 	const char *const paths[] = { "missing", "", "job/dir/file/x", "loop",
