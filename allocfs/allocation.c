@@ -123,7 +123,7 @@ int allocfs_convert(struct inode *inode, kuid_t maker,
 		return err;
 
 	down_write(&ALLOCFS_I(inode)->map_lock);
-	pooled = allocfs_account_charge_blocks(pool, 1, 1, 0);
+	pooled = allocfs_charge_pool(inode->i_sb);
 	err = convert_locked(inode, maker, size, pooled, force);
 	if (err && pooled)
 		allocfs_account_refund(pool, ALLOCFS_AMOUNT(1, 0));

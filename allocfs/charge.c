@@ -219,6 +219,19 @@ void allocfs_set_creditor(struct inode *inode,
 	ALLOCFS_I(inode)->owed = owed;
 }
 
+/* Whether the pool pays for one more allocation's first block. */
+bool allocfs_charge_pool(struct super_block *sb)
+{
+	struct allocfs_sb *sbi = ALLOCFS_SB(sb);
+	u64 keep = 0;
+
+	/* Or anyone could empty it, and the quota files fail someone's write. */
+	if (sbi->options.usrquota || sbi->options.grpquota ||
+	    sb_any_quota_loaded(sb))
+		keep = (sbi->blocks >> ALLOCFS_POOL_SHIFT) / 2;
+	return allocfs_account_charge_blocks(&sbi->pool, 1, 1, keep);
+}
+
 /* Charge for a new directory's first block: to the pool, for an allocation. */
 int allocfs_charge_first_block(struct allocfs_grant *grant, struct inode *inode)
 {
@@ -227,8 +240,7 @@ int allocfs_charge_first_block(struct allocfs_grant *grant, struct inode *inode)
 	u32 one = 1;
 	int err;
 
-	if (!allocfs_is_allocation(inode) ||
-	    !allocfs_account_charge_blocks(pool, 1, 1, 0))
+	if (!allocfs_is_allocation(inode) || !allocfs_charge_pool(inode->i_sb))
 		return allocfs_charge_blocks(grant, inode, 1, 1);
 
 	err = charge_quota(inode, 1, &one);

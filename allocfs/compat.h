@@ -16,11 +16,12 @@
 #define ALLOCFS_MAX_FOLIO_SIZE SZ_1M
 
 /*
- * allocfs_guard_edges() has iomap ask this before it reads the rest of a block
- * that a write covers in part.  Asking as the mapping is made would not do: a
- * short copy makes new edges, and writeback may fail in between.
+ * allocfs_guard_writes() has iomap ask this at each step of a buffered write.
+ * Asking as the mapping is made would not do: a short copy makes a partial write
+ * of a whole one, and writeback may fail in between.
  */
-int allocfs_check_edges(struct inode *inode, loff_t pos, loff_t length);
+int allocfs_check_partial(struct inode *inode, struct folio *folio, loff_t pos,
+			  loff_t length);
 
 /* Before allowing a later kernel, check that a fault still maps one page. */
 #if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0) && \
@@ -63,15 +64,18 @@ static inline struct folio *allocfs_guarded_folio(struct iomap_iter *iter,
 {
 	struct folio *folio = iomap_get_folio(iter, pos, len);
 
-	if (IS_ERR(folio) || folio_test_uptodate(folio) ||
-	    !allocfs_check_edges(iter->inode, pos, len))
+	if (IS_ERR(folio))
+		return folio;
+	len = min_t(size_t, len,
+		    folio_size(folio) - offset_in_folio(folio, pos));
+	if (!allocfs_check_partial(iter->inode, folio, pos, len))
 		return folio;
 	folio_unlock(folio);
 	folio_put(folio);
 	return ERR_PTR(-EIO);
 }
 
-static inline void allocfs_guard_edges(struct iomap *iomap)
+static inline void allocfs_guard_writes(struct iomap *iomap)
 {
 	static const struct iomap_folio_ops ops = {
 		.get_folio = allocfs_guarded_folio,
@@ -166,13 +170,15 @@ static inline int allocfs_pin_page(struct inode *inode, loff_t pos,
 
 	inode->i_private = folio;
 	if ((folio && folio_test_uptodate(folio)) ||
-	    !allocfs_check_edges(inode, pos, len))
+	    !allocfs_check_partial(
+		    inode, NULL, pos,
+		    min_t(size_t, len, PAGE_SIZE - offset_in_page(pos))))
 		return 0;
 	allocfs_unpin_page(inode, pos, 0, NULL);
 	return -EIO;
 }
 
-static inline void allocfs_guard_edges(struct iomap *iomap)
+static inline void allocfs_guard_writes(struct iomap *iomap)
 {
 	static const struct iomap_page_ops ops = {
 		.page_prepare = allocfs_pin_page,

@@ -48,7 +48,7 @@ static void describe(const struct inode *inode, const struct allocfs_run *run,
 
 	iomap->bdev = sb->s_bdev;
 	iomap->flags = 0;
-	allocfs_guard_edges(iomap);
+	allocfs_guard_writes(iomap);
 	iomap->offset = allocfs_to_bytes(sb, run->index);
 	iomap->length = allocfs_to_bytes(sb, run->count);
 	iomap->type = run->block ? IOMAP_MAPPED : IOMAP_HOLE;
@@ -80,6 +80,21 @@ static int check_readable(struct inode *inode, struct allocfs_run *run)
 	return run->count ? 0 : -EIO;
 }
 
+/* A direct write of part of a block keeps the rest, so that must be readable. */
+static int check_edge(struct inode *inode, loff_t pos)
+{
+	if (IS_ALIGNED(pos, i_blocksize(inode)))
+		return 0;
+	return allocfs_readable_blocks(inode, pos >> inode->i_blkbits, 1) ?
+		       0 :
+		       -EIO;
+}
+
+static int check_edges(struct inode *inode, loff_t pos, loff_t length)
+{
+	return check_edge(inode, pos) ?: check_edge(inode, pos + length);
+}
+
 static int read_begin(struct inode *inode, loff_t pos, loff_t length,
 		      unsigned int flags, struct iomap *iomap,
 		      struct iomap *srcmap)
@@ -108,8 +123,12 @@ const struct iomap_ops allocfs_read_ops = { .iomap_begin = read_begin };
 static struct folio *lock_uptodate_folio(struct inode *inode, loff_t pos,
 					 size_t length)
 {
-	struct folio *folio = allocfs_grab_folio(inode->i_mapping, pos, length);
+	struct folio *folio;
 
+	/* A lost block would fail the whole of a large folio. */
+	if (allocfs_has_lost(inode))
+		length = 1;
+	folio = allocfs_grab_folio(inode->i_mapping, pos, length);
 	while (!IS_ERR(folio) && !folio_test_uptodate(folio)) {
 		iomap_read_folio(folio, &allocfs_read_ops);
 		folio_lock(folio);
@@ -206,6 +225,11 @@ static int write_begin(struct inode *inode, loff_t pos, loff_t length,
 		err = find(inode, pos, length, &run);
 		if (!err && !run.block)
 			err = fill_hole(inode, pos, length, &run);
+		/* A lost block is written by itself, so that none is read. */
+		if (!err)
+			run.count =
+				allocfs_readable_blocks(inode, run.index, run.count) ?:
+					1;
 	} else if (IS_ALIGNED(pos, i_blocksize(inode))) {
 		err = append(inode, pos, length, &run);
 		if (!err)
@@ -271,7 +295,7 @@ static int direct_begin(struct inode *inode, loff_t pos, loff_t length,
 			allocfs_to_bytes(inode->i_sb, run.index + run.count) -
 				1);
 	if (!err)
-		err = write ? allocfs_check_edges(inode, pos, length) :
+		err = write ? check_edges(inode, pos, length) :
 			      check_readable(inode, &run);
 	describe(inode, &run, iomap);
 	if (write)

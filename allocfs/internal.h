@@ -26,6 +26,7 @@
 #include <linux/fs_context.h>
 #include <linux/fs_parser.h>
 #include <linux/quotaops.h>
+#include <linux/ratelimit.h>
 #include <linux/rbtree.h>
 #include <linux/slab.h>
 #include <linux/xarray.h>
@@ -134,6 +135,7 @@ struct allocfs_sb {
 	struct allocfs_options options;
 	unsigned long flags;
 	struct file *paused_by;
+	struct ratelimit_state log_limit;
 
 	/* Where the last search that left its first group ended.  Just hints. */
 	u32 roomy_block_group;
@@ -381,6 +383,7 @@ int allocfs_refuse(struct allocfs_allocation *a, u64 ino,
 		   struct allocfs_amount asked);
 int allocfs_charge_blocks(struct allocfs_grant *grant, struct inode *inode,
 			  u32 least, u32 most);
+bool allocfs_charge_pool(struct super_block *sb);
 int allocfs_charge_first_block(struct allocfs_grant *grant,
 			       struct inode *inode);
 void allocfs_settle(struct allocfs_grant *grant);

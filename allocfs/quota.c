@@ -6,6 +6,7 @@
 #include <linux/path.h>
 
 #include "internal.h"
+#include "unwritten.h"
 
 struct dquot __rcu **allocfs_get_dquots(struct inode *inode)
 {
@@ -121,6 +122,21 @@ static int allocfs_quota_on(struct super_block *sb, int type, int format,
 	return err;
 }
 
+/* Give up on block @index of a former quota file, if it is still unwritten. */
+static bool abandon_block(struct inode *inode, u32 index, u32 block)
+{
+	struct buffer_head *bh = sb_find_get_block(inode->i_sb, block);
+	bool waiting = bh && !list_empty(&bh->b_assoc_buffers);
+
+	brelse(bh);
+	if (!waiting)
+		return false;
+	allocfs_meta_forget(inode->i_sb, block, false);
+	allocfs_note_fresh(inode, index, index + 1);
+	allocfs_note_failure(inode, index, index + 1);
+	return true;
+}
+
 /*
  * The file is an ordinary one again, so its blocks may be written or freed
  * without regard to our buffers.  No retry of those must land on them.
@@ -129,20 +145,21 @@ static void abandon_buffers(struct inode *inode)
 {
 	u32 end = allocfs_to_blocks(inode->i_sb, inode->i_size), index;
 	struct allocfs_run run;
+	bool lost = false;
 
 	if (!allocfs_backlog_write(inode->i_sb))
 		return;
-	allocfs_report(inode->i_sb, "quota file %lu may be out of date",
-		       inode->i_ino);
 	for (index = 0; index < end; index++) {
 		if (allocfs_map_find(inode, index, 1, &run)) {
 			allocfs_shut_down(inode->i_sb);
 			return;
 		}
-		if (run.block)
-			allocfs_meta_forget(inode->i_sb, run.block, false);
+		lost |= run.block && abandon_block(inode, index, run.block);
 		cond_resched();
 	}
+	if (lost)
+		allocfs_report(inode->i_sb, "quota file %lu has lost writes",
+			       inode->i_ino);
 }
 
 static int allocfs_quota_off(struct super_block *sb, int type)

@@ -4,7 +4,6 @@
  * crash or another writer, and what happens when damage is found.
  */
 #include <linux/crc32.h>
-#include <linux/ratelimit.h>
 
 #include "internal.h"
 #include "unwritten.h"
@@ -12,9 +11,7 @@
 static void say(const struct super_block *sb, const char *level,
 		const struct va_format *message, const char *advice)
 {
-	static DEFINE_RATELIMIT_STATE(limit, 5 * HZ, 50);
-
-	if (___ratelimit(&limit, "allocfs"))
+	if (___ratelimit(&ALLOCFS_SB(sb)->log_limit, "allocfs"))
 		printk("%sallocfs (%s): %pV%s\n", level, sb->s_id, message,
 		       advice);
 }

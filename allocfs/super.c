@@ -161,6 +161,7 @@ int allocfs_fill_super(struct super_block *sb, struct fs_context *fc)
 		return -ENOMEM;
 	sb->s_fs_info = sbi;
 	sbi->options = *(struct allocfs_options *)fc->fs_private;
+	ratelimit_state_init(&sbi->log_limit, 5 * HZ, 50);
 	spin_lock_init(&sbi->tree_lock);
 	allocfs_init_lost(sbi);
 	allocfs_backlog_init(sb);

@@ -164,22 +164,34 @@ void allocfs_clear_unwritten(struct inode *inode, u32 start, u32 end)
 		remove_range(lost, start, end);
 }
 
-static bool is_lost_edge(struct inode *inode, struct xarray *lost, loff_t pos)
+static bool is_cached(struct inode *inode, struct folio *folio, u32 index)
 {
-	u32 index = pos >> inode->i_blkbits;
+	loff_t pos = allocfs_to_bytes(inode->i_sb, index);
 
-	return !IS_ALIGNED(pos, i_blocksize(inode)) &&
-	       first_in(lost, index, index + 1) == index;
+	return folio &&
+	       (folio_test_uptodate(folio) ||
+		iomap_is_partially_uptodate(folio, offset_in_folio(folio, pos),
+					    i_blocksize(inode)));
 }
 
-/* A write of part of a block keeps the rest, so that must be readable. */
-int allocfs_check_edges(struct inode *inode, loff_t pos, loff_t length)
+/*
+ * A write that covers a block in part makes iomap read every block of the write
+ * that @folio lacks.  The write lies within @folio, which may be NULL.
+ */
+int allocfs_check_partial(struct inode *inode, struct folio *folio, loff_t pos,
+			  loff_t length)
 {
 	struct xarray *lost = lost_blocks(inode);
+	u32 index, end;
 
-	if (unlikely(lost) && (is_lost_edge(inode, lost, pos) ||
-			       is_lost_edge(inode, lost, pos + length)))
-		return -EIO;
+	if (likely(!lost) || IS_ALIGNED(pos | length, i_blocksize(inode)))
+		return 0;
+	index = pos >> inode->i_blkbits;
+	end = allocfs_to_blocks(inode->i_sb, pos + length);
+	for (; index < end; index++)
+		if (first_in(lost, index, index + 1) == index &&
+		    !is_cached(inode, folio, index))
+			return -EIO;
 	return 0;
 }
 

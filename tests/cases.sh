@@ -88,5 +88,5 @@ mount_breakable() {
 	dmsetup mknodes breakable
 	defer bash -c "$MEND"
 	mount -t allocfs -o "${1:-errors=continue}" /dev/mapper/breakable "$MNT"
-	allow_log 'allocfs |I/O error|writeback error|iomap_finish_ioend: .* suppressed|CONFIG_IMA_DISABLE_HTABLE'
+	allow_log 'allocfs:? |I/O error|writeback error|iomap_finish_ioend: .* suppressed|CONFIG_IMA_DISABLE_HTABLE'
 }

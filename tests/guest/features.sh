@@ -115,6 +115,18 @@ test_user_and_group_quotas_work_beside_allocations() {
 	cases check-quotas
 }
 
+test_a_swap_file_is_used_and_kept_from_change() {
+	mkalloc job 8M
+	fallocate -l 4M job/swap
+	chmod 600 job/swap
+	mkswap -q job/swap
+	swapon job/swap
+	defer swapoff "$MNT/job/swap"
+	assert grep -q "^$MNT/job/swap " /proc/swaps
+	expect_error 'Text file busy' truncate -s 0 job/swap
+	assert_alloc job USED=4100K
+}
+
 test_tracepoints_report_charge_refund_and_refusal() {
 	local trace=$SCRATCH/trace line=$'[^\n]*' events
 

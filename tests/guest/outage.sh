@@ -147,6 +147,7 @@ test_no_retry_lands_on_the_blocks_of_a_former_quota_file() {
 	sh -c "$BREAK"
 	quotaoff "$MNT"
 	sh -c "$MEND"
+	expect_error EIO cat aquota.user
 	rm aquota.user
 	expect_error ENOSPC dd if=/dev/zero of=zeros bs=64K oflag=direct
 	sync

@@ -123,6 +123,71 @@ static void write_for_ever(int way)
 	}
 }
 
+static void fill_holes_for_ever(bool mapped)
+{
+	int fd = OK(open("file", O_RDWR));
+	char *map = map_file(fd, 0, 2 * MIB);
+	const char *data = shared_memory(2 * MIB);
+
+	for (;;) {
+		if (mapped)
+			memset(map, 0, 2 * MIB);
+		else
+			OK(pwrite(fd, data, 2 * MIB, 0));
+		OK(fallocate(fd, PUNCH, 0, 2 * MIB));
+	}
+}
+
+/* Kills @pid some time after it has begun to take space. */
+static void kill_at_work(pid_t pid)
+{
+	int result;
+
+	while (!used(".") && !waitpid(pid, &result, WNOHANG))
+		usleep(100);
+	usleep(below(5000));
+	OK(kill(pid, SIGKILL));
+	OK(waitpid(pid, &result, 0));
+	EQUAL(result, SIGKILL);
+}
+
+CASE(calls_that_are_killed_while_filling_holes_are_charged_what_they_took)
+{
+	long seed = seed_random(0);
+
+	enter_job(3 * MIB / bs, 0);
+	for (int round = 0; round < 8; round++) {
+		int fd = create("file");
+		pid_t pid;
+
+		context("seed %ld, round %d", seed, round);
+		OK(ftruncate(fd, 2 * MIB));
+		pid = spawn();
+		if (!pid)
+			fill_holes_for_ever(round % 2);
+		kill_at_work(pid);
+		audit(".");
+		forget_pages(fd);
+		HOLDS_ZEROS(fd, 0, 2 * MIB);
+		OK(close(fd));
+		OK(unlink("file"));
+		EQUAL(used("."), 0);
+	}
+}
+
+CASE(calls_to_write_directly_past_the_limit_come_back_short)
+{
+	int fd;
+
+	enter_job(cost(20), 0);
+	fd = OK(open("file", O_RDWR | O_CREAT | O_DIRECT, 0666));
+	EQUAL(try_put(fd, 0, CHUNK), 20 * bs);
+	GIVES(try_put(fd, 20 * bs, CHUNK), ENOSPC);
+	EQUAL(status_of(fd).st_size, 20 * bs);
+	EQUAL(avail("."), 0);
+	HOLDS_DATA(fd, 0, 20 * bs);
+}
+
 CASE(calls_whose_process_is_killed_leave_no_block_past_the_end)
 {
 	long seed = seed_random(0);
@@ -130,19 +195,13 @@ CASE(calls_whose_process_is_killed_leave_no_block_past_the_end)
 	enter_job(3 * MIB / bs, 0);
 	for (int round = 0; round < 12; round++) {
 		pid_t pid;
-		int result;
 
 		context("seed %ld, round %d", seed, round);
 		make_file("file", 0);
 		pid = spawn();
 		if (!pid)
 			write_for_ever(round % 3);
-		while (!used(".") && !waitpid(pid, &result, WNOHANG))
-			usleep(100);
-		usleep(below(5000));
-		OK(kill(pid, SIGKILL));
-		OK(waitpid(pid, &result, 0));
-		EQUAL(result, SIGKILL);
+		kill_at_work(pid);
 		EQUAL(used("."), cost(howmany(status("file").st_size, bs)));
 		audit(".");
 		OK(unlink("file"));
@@ -169,6 +228,12 @@ enum call {
 	PUNCH_HOLE,
 	TRUNCATE,
 	UNLINK,
+	RMDIR,
+	RESIZE,
+	LINK,
+	REPLACE,
+	EXCHANGE,
+	WHITEOUT,
 	CALLS
 };
 
@@ -188,6 +253,8 @@ static void set_scene(void)
 	scene.direct = OK(open("a/file", O_RDWR | O_DIRECT));
 	scene.map = map_file(scene.file, MIB, PAGE);
 	make_file("a/other", 14 * bs);
+	make_file("b/file", bs);
+	alloc("b/inner", 2, 2);
 	for (int i = 0; i < bs / 256 - 1; i++)
 		OK(link("a/file", text("a/%s", long_name(i, 244))));
 }
@@ -241,6 +308,20 @@ static long make_call(enum call call)
 		return fallocate(scene.file, PUNCH, 100, 13 * bs);
 	case TRUNCATE:
 		return ftruncate(scene.file, 12 * bs + 1);
+	case RMDIR:
+		return rmdir("b/inner");
+	case RESIZE:
+		return try_alloc("b", 50, 10);
+	case LINK:
+		return link("a/file", text("a/%s", long_name(99, 255)));
+	case REPLACE:
+		return rename("b/file", "a/other");
+	case EXCHANGE:
+		return renameat2(AT_FDCWD, "a/other", AT_FDCWD, "b/file",
+				 RENAME_EXCHANGE);
+	case WHITEOUT:
+		return renameat2(AT_FDCWD, "a/other", AT_FDCWD, "b/other",
+				 RENAME_WHITEOUT);
 	default:
 		return unlink("a/other");
 	}

@@ -74,6 +74,24 @@ CASE(a_write_must_pass_the_groups_quota_and_the_allocation)
 	check_both_limits(GRPQUOTA, BOB);
 }
 
+CASE(quotas_last_through_a_remount_read_only_and_back)
+{
+	const uid_t id = CAROL + 500;
+	int fd;
+
+	skip_root_audit();
+	limit(USRQUOTA, id, 3, 0);
+	act_as(id);
+	make_file("file", 2 * bs);
+	act_as(ROOT);
+	OK(mount(NULL, mount_point(), NULL, MS_REMOUNT | MS_RDONLY, NULL));
+	OK(mount(NULL, mount_point(), NULL, MS_REMOUNT, NULL));
+	act_as(id);
+	fd = create("more");
+	EQUAL(try_put(fd, 0, 2 * bs), bs);
+	check_usage(USRQUOTA, id, 3, 2);
+}
+
 CASE(quota_files_that_grow_on_a_full_disk_break_no_guarantee)
 {
 	const char *file = text("%s/aquota.user", mount_point());
@@ -81,6 +99,10 @@ CASE(quota_files_that_grow_on_a_full_disk_break_no_guarantee)
 
 	skip_root_audit();
 	alloc("job", 50, 10);
+	/* More than the pool has blocks, and kept from the audit, which assumes it. */
+	OK(mkdir("../many", 0777));
+	for (int i = 0; i < 20; i++)
+		alloc(text("../many/%d", i), 1, 1);
 	fill("hog");
 	act_as(CAROL + 1000000);
 	fill("job/file");

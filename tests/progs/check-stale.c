@@ -340,16 +340,60 @@ CASE(disk_errors_are_not_uncovered_by_a_write_that_falls_short)
 	OK(unlink("file"));
 }
 
-CASE(disk_errors_do_not_stop_a_log_whose_end_is_still_cached)
+/* Here the lost blocks follow a good one, in the file and on the disk. */
+static void lose_all_but_the_first_block(long length)
 {
+	write_poison(LONG_MAX);
 	open_file();
-	put(plain, 0, PAGE);
-	OK(ftruncate(plain, 100));
-	fail_sync();
-	put(plain, 100, 100);
+	put(plain, 0, bs);
+	OK(fsync(plain));
+	put(plain, bs, length - bs);
+	fail_writeback();
+}
+
+CASE(disk_errors_are_not_uncovered_between_the_ends_of_a_write)
+{
+	char *source = shared_memory(2 * PAGE);
+
+	lose_all_but_the_first_block(4 * bs);
+	OK(munmap(source + PAGE, PAGE));
+	EQUAL(pwrite(plain, source + PAGE - 100, 4 * bs - 100, 100), 100);
+	for (off_t at = bs; at < 4 * bs; at += bs)
+		GIVES(pread(plain, buffer, 1, at), EIO);
+	put(plain, 100, 4 * bs - 100);
 	remount();
 	open_file();
-	HOLDS_DATA(plain, 0, 200);
+	HOLDS_DATA(plain, 0, 4 * bs);
+}
+
+CASE(disk_errors_do_not_refuse_a_write_over_a_hole_and_what_was_lost)
+{
+	open_file();
+	put(plain, 10 * PAGE, PAGE);
+	OK(fsync(plain));
+	put(plain, 9 * PAGE, PAGE);
+	fail_writeback();
+	put(plain, 8 * PAGE, 4 * PAGE);
+	HOLDS_DATA(direct, 8 * PAGE, 4 * PAGE);
+}
+
+CASE(disk_errors_do_not_stop_a_log_whose_last_page_is_cached)
+{
+	/* The last write is the first in one of the large folios for appends. */
+	const off_t size = 640 * KIB + PAGE;
+
+	open_file();
+	for (off_t at = 0; at < size; at += PAGE) {
+		if (at == size - PAGE)
+			OK(fsync(plain));
+		put(plain, at, PAGE);
+	}
+	put(plain, size, PAGE - 100);
+	fail_sync();
+	put(plain, size + PAGE - 100, 200);
+	remount();
+	open_file();
+	HOLDS_DATA(plain, size + PAGE - SECTOR, SECTOR + 100);
 }
 
 /* Needs 1 KiB blocks, for the driver's set of new blocks to be a large one. */
