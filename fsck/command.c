@@ -2,14 +2,24 @@
 /* What the two commands have in common. */
 #include <err.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <locale.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "fixalloc.h"
 
+/* Or the disk would get one of these numbers, and messages be written to it. */
+static void fill_standard_streams(void)
+{
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		if (fcntl(fd, F_GETFD) < 0 && open("/", O_PATH) != fd)
+			exit(FSCK_FAILED);
+}
+
 void start_command(struct fixalloc *fx)
 {
+	fill_standard_streams();
 	setlocale(LC_CTYPE, "");
 	add_error_table(&et_ext2_error_table);
 	*fx = (struct fixalloc){

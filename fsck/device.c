@@ -5,12 +5,6 @@
 /* One repair by e2fsck can uncover the next. */
 #define E2FSCK_RUNS 4
 
-static int reopen(struct fixalloc *fx)
-{
-	close_disk(fx);
-	return open_disk(fx, fx->mode != MODE_NO);
-}
-
 /* Returns e2fsck's status, or FAILED. */
 static int hand_to_e2fsck(struct fixalloc *fx, enum mode mode)
 {
@@ -22,7 +16,7 @@ static int hand_to_e2fsck(struct fixalloc *fx, enum mode mode)
 	if (status >= FSCK_FAILED)
 		return fail(fx, 0, "e2fsck did not finish (status %d)", status);
 	fx->vetted = status == FSCK_CLEAN;
-	return reopen(fx) ? FAILED : status;
+	return reopen_disk(fx) ? FAILED : status;
 }
 
 static int read_root(struct fixalloc *fx, union inode *root,
@@ -37,15 +31,34 @@ static int read_root(struct fixalloc *fx, union inode *root,
 	return 0;
 }
 
+/* Whatever a journal holds is newer than the inodes that it is about. */
+static int catch_up(struct fixalloc *fx)
+{
+	int status;
+
+	close_disk(fx);
+	status = replay_journal(fx);
+	if (status >= FSCK_FAILED)
+		return fail(fx, 0, "e2fsck did not finish (status %d)", status);
+	return reopen_disk(fx);
+}
+
 static int protect_data(struct fixalloc *fx, bool cut_off)
 {
 	enum record_state state;
 	union inode root;
 
+	if (ext2fs_has_feature_journal_needs_recovery(fx->fs->super)) {
+		if (catch_up(fx))
+			return FAILED;
+		cut_off = false;
+	}
 	/* Until e2fsck has seen to these, the inodes are not worth reading. */
 	if (ext2fs_check_desc(fx->fs) ||
 	    ext2fs_has_feature_journal_needs_recovery(fx->fs->super))
 		return 0;
+	if (structure_state(fx) == STRUCTURE_CLEAN && mark_as_damaged(fx))
+		return FAILED;
 	if (read_root(fx, &root, &state) || mend_block_maps(fx, cut_off))
 		return FAILED;
 	/* "parent" says where a name belongs only if allocfs was the writer. */
@@ -61,13 +74,16 @@ static int protect_data(struct fixalloc *fx, bool cut_off)
  */
 static int mend_structure(struct fixalloc *fx)
 {
-	bool cut_off = structure_state(fx) == STRUCTURE_CUT_OFF;
+	bool cut_off = structure_state(fx) == STRUCTURE_CUT_OFF &&
+		       !ext2fs_check_desc(fx->fs);
 	enum mode mode = cut_off ? MODE_YES : fx->mode;
 	int status, runs = 0;
 
 	fx->mended = true;
-	if (mode == MODE_YES && protect_data(fx, cut_off))
-		return FAILED;
+	status = mode == MODE_YES ? protect_data(fx, cut_off) :
+				    refuse_circles(fx);
+	if (status)
+		return status;
 	do
 		status = hand_to_e2fsck(fx, mode);
 	while (status > 0 && ++runs < E2FSCK_RUNS &&
@@ -83,7 +99,6 @@ static int mend_structure(struct fixalloc *fx)
 static int check_structure(struct fixalloc *fx)
 {
 	enum structure state = structure_state(fx);
-	int status;
 
 	if (state != STRUCTURE_CLEAN) {
 		report(fx, state == STRUCTURE_ERRORS ? F_ERRORS : F_UNCLEAN, 0);
@@ -92,9 +107,16 @@ static int check_structure(struct fixalloc *fx)
 	} else if (!fx->force) {
 		return 0;
 	}
-	/* Without writing, so that a sound disk keeps its stamp. */
-	status = hand_to_e2fsck(fx, MODE_NO);
-	return status > 0 ? DAMAGED : status;
+	return vet_structure(fx);
+}
+
+static int mend_and_scan(struct fixalloc *fx)
+{
+	int ret;
+
+	free_tree(&fx->tree);
+	ret = mend_structure(fx);
+	return ret ? ret : scan_tree(fx);
 }
 
 static int load_tree(struct fixalloc *fx)
@@ -112,8 +134,30 @@ static int load_tree(struct fixalloc *fx)
 		ret = scan_tree(fx);
 	if (ret != DAMAGED || !may_write(fx, "Repair it?"))
 		return ret;
-	ret = mend_structure(fx);
-	return ret ? ret : scan_tree(fx);
+	return mend_and_scan(fx);
+}
+
+static int find_faults(struct fixalloc *fx)
+{
+	return find_lost(fx) || compare_books(fx) ? FAILED : 0;
+}
+
+/*
+ * The count takes bitmaps and block counts on trust.  After an unknown writer,
+ * or with sums that are off, it must not be stamped until e2fsck agrees.
+ */
+static int confirm_faults(struct fixalloc *fx)
+{
+	int ret;
+
+	if (fx->vetted || fx->mended || !count_findings(fx, CURE_UNMOUNTED) ||
+	    !may_write(fx, "Repair it?"))
+		return 0;
+	ret = vet_structure(fx);
+	if (ret != DAMAGED)
+		return ret;
+	ret = mend_and_scan(fx);
+	return ret ? ret : find_faults(fx);
 }
 
 /* Directories may grow as they take things in, so count again after that. */
@@ -169,8 +213,10 @@ static int run(struct fixalloc *fx)
 	bool wrong, repaired = false;
 	int ret = load_tree(fx);
 
-	if (!ret && (find_lost(fx) || compare_books(fx)))
-		ret = FAILED;
+	if (!ret)
+		ret = find_faults(fx);
+	if (!ret)
+		ret = confirm_faults(fx);
 	if (ret)
 		return give_up(fx, ret);
 	wrong = fx->mended || count_findings(fx, ANY_PROBLEM);

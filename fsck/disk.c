@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
+#include <limits.h>
 #include <linux/loop.h>
 #include <string.h>
 #include <sys/file.h>
@@ -23,19 +24,43 @@ static bool device_is_held(const char *path)
 	return false;
 }
 
-static bool loop_serves(const char *loop, const struct stat *image)
+/* For whoever may not open the device.  The name may have gone out of date. */
+static bool loop_names(unsigned int number, const struct stat *image)
 {
-	int fd = open(loop, O_RDONLY | O_CLOEXEC);
-	struct loop_info64 info;
-	bool serves;
+	char name[PATH_MAX];
+	struct stat st;
+	ssize_t length;
+	int fd;
 
+	sprintf(name, "/sys/block/loop%u/loop/backing_file", number);
+	fd = open(name, O_RDONLY | O_CLOEXEC);
 	if (fd < 0)
 		return false;
+	length = read(fd, name, sizeof(name));
+	close(fd);
+	if (length < 1)
+		return false;
+	name[length - 1] = '\0';
+	return !stat(name, &st) && st.st_dev == image->st_dev &&
+	       st.st_ino == image->st_ino;
+}
+
+static bool loop_holds(unsigned int number, const struct stat *image)
+{
+	struct loop_info64 info;
+	char loop[32];
+	bool serves;
+	int fd;
+
+	sprintf(loop, "/dev/loop%u", number);
+	fd = open(loop, O_RDONLY | O_CLOEXEC);
+	if (fd < 0)
+		return loop_names(number, image);
 	serves = !ioctl(fd, LOOP_GET_STATUS64, &info) &&
 		 info.lo_device == image->st_dev &&
 		 info.lo_inode == image->st_ino;
 	close(fd);
-	return serves;
+	return serves && device_is_held(loop);
 }
 
 static bool image_is_held(const struct stat *image)
@@ -48,12 +73,10 @@ static bool image_is_held(const struct stat *image)
 		return false;
 	for (size_t i = 0; i < bound.gl_pathc && !held; i++) {
 		unsigned int number;
-		char loop[32];
 
-		if (sscanf(bound.gl_pathv[i], "/sys/block/loop%u", &number) < 1)
-			continue;
-		sprintf(loop, "/dev/loop%u", number);
-		held = loop_serves(loop, image) && device_is_held(loop);
+		if (sscanf(bound.gl_pathv[i], "/sys/block/loop%u", &number) ==
+		    1)
+			held = loop_holds(number, image);
 	}
 	globfree(&bound);
 	return held;
@@ -185,6 +208,12 @@ void close_disk(struct fixalloc *fx)
 	if (fx->fs)
 		ext2fs_free(fx->fs);
 	fx->fs = NULL;
+}
+
+int reopen_disk(struct fixalloc *fx)
+{
+	close_disk(fx);
+	return open_disk(fx, fx->mode != MODE_NO);
 }
 
 int read_blocks(struct fixalloc *fx, blk_t first, unsigned int count,

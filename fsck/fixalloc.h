@@ -91,6 +91,7 @@ int claim_device(struct fixalloc *fx, const char *path, bool writing);
 void release_device(struct fixalloc *fx);
 int open_disk(struct fixalloc *fx, bool writing);
 void close_disk(struct fixalloc *fx);
+int reopen_disk(struct fixalloc *fx);
 int read_blocks(struct fixalloc *fx, blk_t first, unsigned int count,
 		void *buffer);
 int write_block(struct fixalloc *fx, blk_t block, const void *buffer);
@@ -106,6 +107,8 @@ enum structure {
 };
 
 enum structure structure_state(const struct fixalloc *fx);
+int mark_as_damaged(struct fixalloc *fx);
+int vet_structure(struct fixalloc *fx);
 int begin_restructuring(struct fixalloc *fx);
 int end_restructuring(struct fixalloc *fx);
 int read_stamp(struct fixalloc *fx, uint32_t *stamp);
@@ -150,10 +153,12 @@ void report_adoptions(struct fixalloc *fx);
 
 /* maps.c, names.c: what e2fsck would repair at the cost of synced data. */
 int mend_block_maps(struct fixalloc *fx, bool trim);
+int refuse_circles(struct fixalloc *fx);
 int drop_stale_names(struct fixalloc *fx);
 
-/* e2fsck.c: MODE_NO, MODE_PREEN or MODE_YES.  Returns e2fsck's status. */
+/* e2fsck.c: MODE_NO, MODE_PREEN or MODE_YES.  Both return e2fsck's status. */
 int run_e2fsck(struct fixalloc *fx, enum mode mode);
+int replay_journal(struct fixalloc *fx);
 
 /* output.c */
 void say(struct fixalloc *fx, const char *format, ...)

@@ -93,8 +93,12 @@ static int set_books(struct fixalloc *fx, int dir)
 	struct tree *tree = &fx->tree;
 	struct alloc *allocs = tree->allocs.at;
 	const struct pair *order = tree->top_down.at;
+	sigset_t all, old;
 	int ret = 0;
 
+	/* Half done, it would leave files outside their allocation's limit. */
+	sigfillset(&all);
+	sigprocmask(SIG_BLOCK, &all, &old);
 	for (size_t i = 0; !ret && i < tree->allocs.nr; i++)
 		if (allocs[i].adopted)
 			ret = convert(fx, dir, &allocs[i]);
@@ -105,6 +109,7 @@ static int set_books(struct fixalloc *fx, int dir)
 		ret = set_parent(fx, dir, &tree->nodes.at[i]);
 	for (size_t i = tree->allocs.nr; !ret && i--;)
 		ret = set_counts(fx, dir, &allocs[order[i].value]);
+	sigprocmask(SIG_SETMASK, &old, NULL);
 	return ret;
 }
 

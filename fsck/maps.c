@@ -36,6 +36,7 @@ struct mender {
 	bool trim, any_flawed, any_disputed;
 	bool editing, flawed_turn;
 	blk_t next_free;
+	uint32_t circular; /* an inode whose map runs in circles, or 0 */
 	int error;
 
 	/* The inode in hand. */
@@ -255,6 +256,8 @@ static int survey_inode(struct fixalloc *fx, uint32_t ino,
 	struct mender *m = data;
 
 	walk_map(m, &base);
+	if (m->visited >= fx->fs->super->s_blocks_count)
+		m->circular = ino;
 	if (m->dropped ||
 	    (m->visited + !!base.xattr_block) * (fx->fs->blocksize / 512) !=
 		    le32toh(base.sectors)) {
@@ -320,9 +323,6 @@ static int mend(struct mender *m)
 {
 	struct fixalloc *fx = m->fx;
 
-	reserve_metadata(m);
-	if (for_each_inode(fx, SCAN_LINKED, survey_inode, m))
-		return FAILED;
 	/* Maps that add up go first: with no room to copy, the first one wins. */
 	m->editing = true;
 	if (m->any_disputed && for_each_inode(fx, SCAN_LINKED, edit_inode, m))
@@ -333,8 +333,16 @@ static int mend(struct mender *m)
 	return flush_disk(fx);
 }
 
-/* With trim, what lies past a file's end is an unfinished write, and goes. */
-int mend_block_maps(struct fixalloc *fx, bool trim)
+static int report_circles(struct mender *m)
+{
+	if (!m->circular)
+		return 0;
+	return damaged(m->fx, "inode", m->circular,
+		       "has a block map that runs in circles");
+}
+
+static int survey_and(int (*then)(struct mender *), struct fixalloc *fx,
+		      bool trim)
 {
 	struct mender m = {
 		.fx = fx,
@@ -347,9 +355,30 @@ int mend_block_maps(struct fixalloc *fx, bool trim)
 	error = ext2fs_allocate_inode_bitmap(fx->fs, "flawed", &m.flawed);
 	for (int i = 0; i < NR_SETS && !error; i++)
 		error = ext2fs_allocate_block_bitmap(fx->fs, "set", &m.sets[i]);
-	ret = error ? fail(fx, error, "cannot survey the blocks") : mend(&m);
+	if (error) {
+		ret = fail(fx, error, "cannot survey the blocks");
+	} else {
+		reserve_metadata(&m);
+		ret = for_each_inode(fx, SCAN_LINKED, survey_inode, &m) ?
+			      FAILED :
+			      then(&m);
+	}
 	for (int i = 0; i < NR_SETS; i++)
 		ext2fs_free_block_bitmap(m.sets[i]);
 	ext2fs_free_inode_bitmap(m.flawed);
 	return ret;
+}
+
+/* With trim, what lies past a file's end is an unfinished write, and goes. */
+int mend_block_maps(struct fixalloc *fx, bool trim)
+{
+	return survey_and(mend, fx, trim);
+}
+
+/* e2fsck would follow such a map for hours.  This writes nothing. */
+int refuse_circles(struct fixalloc *fx)
+{
+	if (ext2fs_check_desc(fx->fs))
+		return 0;
+	return survey_and(report_circles, fx, false);
 }

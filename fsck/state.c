@@ -32,17 +32,42 @@ static int write_state(struct fixalloc *fx, uint16_t state)
 	return error ? fail(fx, error, "cannot write the superblock") : 0;
 }
 
+/* For a repair of damage that the superblock does not show. */
+int mark_as_damaged(struct fixalloc *fx)
+{
+	return write_state(fx, fx->fs->super->s_state | ALLOCFS_STATE_ERRORS);
+}
+
+/*
+ * Asks e2fsck, without writing, so that a sound disk keeps its stamp.  The disk
+ * is opened anew.
+ */
+int vet_structure(struct fixalloc *fx)
+{
+	int status = refuse_circles(fx);
+
+	if (status)
+		return status;
+	close_disk(fx);
+	status = run_e2fsck(fx, MODE_NO);
+	if (status >= FSCK_FAILED)
+		return fail(fx, 0, "e2fsck did not finish (status %d)", status);
+	fx->vetted = status == FSCK_CLEAN;
+	if (reopen_disk(fx))
+		return FAILED;
+	return fx->vetted ? 0 : DAMAGED;
+}
+
 /* These two go around a change of bitmaps, block maps or directories. */
 int begin_restructuring(struct fixalloc *fx)
 {
 	errcode_t error;
 
 	/* The count reads no block bitmap, and a wrong one would cost data. */
-	if (!fx->vetted && run_e2fsck(fx, MODE_NO))
+	if (!fx->vetted && vet_structure(fx))
 		return fail(
 			fx, 0,
 			"e2fsck does not pass it, so no block is safe to take; run fsck.allocfs -f");
-	fx->vetted = true;
 	error = ext2fs_read_bitmaps(fx->fs);
 	if (error)
 		return fail(fx, error, "cannot read the bitmaps");

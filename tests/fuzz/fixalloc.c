@@ -31,6 +31,11 @@ int run_e2fsck(struct fixalloc *, enum mode mode)
 	return FSCK_CLEAN;
 }
 
+int replay_journal(struct fixalloc *)
+{
+	return FSCK_CLEAN;
+}
+
 static void set_up(void)
 {
 	const char *image = getenv("FUZZ_IMAGE");

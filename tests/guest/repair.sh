@@ -91,6 +91,10 @@ test_a_mounted_device_is_not_written() {
 	mount -t allocfs -o loop "$SCRATCH/img" "$MNT2"
 	expect_status 8 fixalloc -y "$SCRATCH/img"
 	assert_match "$OUTPUT" 'is mounted'
+	# Its owner may not open the loop device.
+	chown user1 "$SCRATCH/img"
+	expect_status 8 as_user fixalloc -y "$SCRATCH/img"
+	assert_match "$OUTPUT" 'is mounted'
 }
 
 test_a_mounted_filesystem_is_repaired() {
@@ -171,6 +175,25 @@ test_a_directory_is_adopted_while_mounted() {
 	assert_alloc plain/sub/file SIZE=200K USED=104K IUSED=2
 	fixalloc -n "$MNT"
 	expect_error ENOSPC cp a/file plain/sub/second
+}
+
+# interrupt_adoption SIGNAL: it comes once the directory has been converted.
+interrupt_adoption() {
+	populate
+	refute strace -o "$SCRATCH/trace" -e trace=ioctl -P "$MNT" \
+		-e inject=ioctl:signal="$1":when=3 fixalloc -y --adopt plain=2M "$MNT"
+	assert_alloc plain SIZE=2M
+}
+
+test_an_interrupted_adoption_while_mounted_is_finished_first() {
+	interrupt_adoption INT
+	fixalloc -n "$MNT"
+}
+
+test_a_killed_adoption_while_mounted_is_finished_by_the_next() {
+	interrupt_adoption KILL
+	expect_status 1 fixalloc -y --adopt plain=2M "$MNT"
+	fixalloc -n "$MNT"
 }
 
 test_an_allocation_left_over_its_size_cannot_grow_until_it_fits() {

@@ -185,3 +185,10 @@ test_forcing_finds_what_only_e2fsck_can_see() {
 	check_fs img
 	assert_intact a/big
 }
+
+test_with_closed_streams_no_message_lands_on_the_disk() {
+	make_image
+	cp img before
+	expect_status 8 bash -c 'fixalloc -y --adopt /missing=1M img >&- 2>&-'
+	cmp img before
+}

@@ -77,6 +77,83 @@ test_damage_under_a_clean_superblock_goes_to_e2fsck() {
 	done
 }
 
+test_damage_that_the_count_cannot_see_is_never_stamped() {
+	local damage
+
+	for damage in 'sif a/big blocks 1000' 'sif a/big blocks 2' 'freeb BLOCK'; do
+		make_image
+		edit "${damage/BLOCK/$(look 'bmap a/big 0')}" 'ssv mnt_count 9'
+		repairs -y foreign
+		assert_fields /a used=525
+		assert_intact a/big
+	done
+}
+
+test_empty_files_that_lost_their_name_are_recovered() {
+	local marker
+
+	make_tree
+	touch tree/b/marker
+	make_image
+	marker=$(ino b/marker)
+	edit 'unlink b/marker'
+	cut_power
+	repairs -p lost "#$marker belongs in /b "
+}
+
+# b/file takes a block of a/big's data for its index.
+point_index_at_data() { edit "sif b/file block[IND] $(look 'bmap a/big 0')"; }
+
+test_synced_data_is_protected_after_a_journal_is_replayed() {
+	make_plain -j -J size=1
+	adopt_jobs
+	point_index_at_data
+	edit 'feature needs_recovery'
+	repairs -p block-map
+	assert_intact a/big
+}
+
+test_damaged_descriptors_are_not_taken_for_a_power_cut() {
+	make_image
+	point_index_at_data
+	cut_power
+	edit 'set_bg 0 block_bitmap 0'
+	refute fixalloc -p img
+	debugfs -c -R 'cat a/big' img | cmp - tree/a/big
+}
+
+test_a_map_that_runs_in_circles_is_kept_from_e2fsck() {
+	local slots mode
+
+	make_image
+	mapfile -t slots < <(yes 8000 | head -n 256)
+	put_pointers 8000 0 "${slots[@]}"
+	edit 'sif b/file block[TIND] 8000'
+	for mode in -n -p; do
+		expect_status 4 fsck.allocfs -f $mode img
+		assert_reported structure 'runs in circles'
+	done
+	expect_status 1 fsck.allocfs -fy img
+	check_fs img
+	assert_intact a/big
+}
+
+test_a_killed_repair_of_hidden_damage_leaves_the_disk_distrusted() {
+	make_image
+	edit "sif b/file block[8] $(look 'bmap a/big 0')"
+	mkdir bin
+	cat >bin/e2fsck <<-END
+		#!/bin/sh
+		[ "\$1" = -fn ] && exec $(command -v e2fsck) "\$@"
+		exit 32
+	END
+	chmod +x bin/e2fsck
+	PATH=$PWD/bin:$PATH expect_status 8 fsck.allocfs -fy img
+	assert_reported block-map
+	expect_status 4 fsck.allocfs -n img
+	repairs -y errors
+}
+
 test_recovered_files_go_back_to_their_allocation() {
 	local file dir inner top
 
