@@ -12,9 +12,13 @@
 /* Or the disk would get one of these numbers, and messages be written to it. */
 static void fill_standard_streams(void)
 {
-	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
-		if (fcntl(fd, F_GETFD) < 0 && open("/", O_PATH) != fd)
-			exit(FSCK_FAILED);
+	int fd;
+
+	do
+		fd = open("/", O_PATH);
+	while (fd >= 0 && fd <= STDERR_FILENO);
+	if (fd >= 0)
+		close(fd);
 }
 
 void start_command(struct fixalloc *fx)
