@@ -48,11 +48,6 @@ static int protect_data(struct fixalloc *fx, bool cut_off)
 	enum record_state state;
 	union inode root;
 
-	if (ext2fs_has_feature_journal_needs_recovery(fx->fs->super)) {
-		if (catch_up(fx))
-			return FAILED;
-		cut_off = false;
-	}
 	/* Until e2fsck has seen to these, the inodes are not worth reading. */
 	if (ext2fs_check_desc(fx->fs) ||
 	    ext2fs_has_feature_journal_needs_recovery(fx->fs->super))
@@ -74,12 +69,21 @@ static int protect_data(struct fixalloc *fx, bool cut_off)
  */
 static int mend_structure(struct fixalloc *fx)
 {
-	bool cut_off = structure_state(fx) == STRUCTURE_CUT_OFF &&
-		       !ext2fs_check_desc(fx->fs);
+	bool readable = !ext2fs_check_desc(fx->fs);
+	bool cut_off = readable && structure_state(fx) == STRUCTURE_CUT_OFF;
 	enum mode mode = cut_off ? MODE_YES : fx->mode;
 	int status, runs = 0;
 
 	fx->mended = true;
+	if (readable &&
+	    ext2fs_has_feature_journal_needs_recovery(fx->fs->super)) {
+		if (catch_up(fx))
+			return FAILED;
+		/* A journal leaves no write half done, but may tell of damage. */
+		cut_off = false;
+		if (structure_state(fx) == STRUCTURE_ERRORS)
+			mode = fx->mode;
+	}
 	status = mode == MODE_YES ? protect_data(fx, cut_off) :
 				    refuse_circles(fx);
 	if (status)

@@ -113,6 +113,17 @@ test_synced_data_is_protected_after_a_journal_is_replayed() {
 	assert_intact a/big
 }
 
+test_damage_that_a_journal_tells_of_needs_yes() {
+	make_plain -j -J size=1
+	adopt_jobs
+	point_index_at_data
+	# The journal's superblock has its error number at byte 32.
+	edit 'zap_block -f <8> -o 32 -l 4 -p 255 0' 'feature needs_recovery'
+	expect_status 4 fixalloc -p img
+	repairs -y errors
+	assert_intact a/big
+}
+
 test_damaged_descriptors_are_not_taken_for_a_power_cut() {
 	make_image
 	point_index_at_data
@@ -220,11 +231,11 @@ test_a_garbage_index_block_costs_only_what_it_mapped() {
 }
 
 test_e2fsck_may_not_clear_a_file_even_where_it_has_to_go_first() {
-	make_plain -j
+	make_plain -g 4096
 	adopt_jobs
 	put_pointers "$(index_block a/big IND)" 0 {100000..100019}
-	edit 'feature needs_recovery'
-	repairs -p unclean
+	edit 'set_bg 1 block_bitmap 1'
+	repairs -y structure
 	look 'cat a/big' >big
 	cmp -i 32K big tree/a/big
 }
