@@ -49,8 +49,10 @@ struct access {
 	gid_t gid;
 };
 
+/* As for chown, a leading "+" keeps a number from being taken for a name. */
 static id_t numeric_id(const char *text, const char *what)
 {
+	text += *text == '+';
 	if (text[strspn(text, "0123456789")])
 		usage_error("no such %s: '%s'", what, shown(text));
 	return count_argument(text, what, 0, UINT32_MAX - 1);
@@ -68,14 +70,14 @@ static void set_owner(struct access *access, const char *text)
 		*group++ = '\0';
 	if (*user || !group) {
 		/* cppcheck-suppress getpwnamCalled ; there is one thread */
-		pw = getpwnam(user);
+		pw = *user == '+' ? NULL : getpwnam(user);
 		access->uid = pw ? pw->pw_uid : numeric_id(user, "user");
 	}
 	if (group && !*group && pw) {
 		access->gid = pw->pw_gid;
 	} else if (group) {
 		/* cppcheck-suppress getgrnamCalled ; there is one thread */
-		const struct group *gr = getgrnam(group);
+		const struct group *gr = *group == '+' ? NULL : getgrnam(group);
 
 		access->gid = gr ? gr->gr_gid : numeric_id(group, "group");
 	}
@@ -98,26 +100,29 @@ static void set_mode(struct access *access, struct order *order,
 	order->mode = (mode & 01777) | S_IRWXU;
 }
 
-static int change_mode(int fd, const struct access *access)
+/* A mode such as g+x starts from a=rwx in a new directory, as for mkdir. */
+static int change_mode(int fd, bool is_new, const struct access *access)
 {
 	struct stat st;
 	mode_t mode;
 
 	if (fstat(fd, &st))
 		return -1;
-	mode = 0777 | (st.st_mode & S_ISGID);
+	mode = is_new ? 0777 | (st.st_mode & S_ISGID) : st.st_mode & 07777;
 	apply_mode(access->mode, access->umask, &mode);
 	return mode == (st.st_mode & 07777) ? 0 : chmod_opened(fd, mode);
 }
 
-static int grant_access(const char *path, const struct access *access)
+static int grant_access(const struct order *order, const struct access *access)
 {
-	int fd = open(path, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+	const char *path = order->path;
+	int fd = openat(order->dirfd, order->name,
+			O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
 	int status = EXIT_FAILURE;
 
 	if (fd < 0)
 		return fail(path);
-	if (access->mode && change_mode(fd, access))
+	if (access->mode && change_mode(fd, order->made, access))
 		warn("%s: cannot set mode %s", shown(path), access->mode);
 	else if (access->owner &&
 		 fchownat(fd, "", access->uid, access->gid, AT_EMPTY_PATH))
@@ -209,9 +214,9 @@ int main(int argc, char **argv)
 	if (error)
 		return order_refused(&order, error);
 
-	if ((access.mode || access.owner) &&
-	    grant_access(order.path, &access)) {
-		if (order.made && rmdir(order.path))
+	if ((access.mode || access.owner) && grant_access(&order, &access)) {
+		if (order.made &&
+		    unlinkat(order.dirfd, order.name, AT_REMOVEDIR))
 			warn("%s: cannot remove it again", shown(order.path));
 		return EXIT_FAILURE;
 	}

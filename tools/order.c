@@ -186,6 +186,41 @@ static int prepare(struct order *order)
 	return error;
 }
 
+static int place(struct order *order, const struct allocfs_request *request)
+{
+	unsigned int flags = order->lease ? ALLOCFS_EXPIRES : 0;
+
+	order->made = !mkallocat(order->dirfd, order->name, request,
+				 sizeof(*request), flags | ALLOCFS_EXCL);
+	if (order->made)
+		return 0;
+	if (errno != EEXIST || order->exclusive ||
+	    mkallocat(order->dirfd, order->name, request, sizeof(*request),
+		      flags))
+		return errno;
+	return 0;
+}
+
+/* Whoever can write a directory on the path must not redirect what follows. */
+static int open_above(struct order *order)
+{
+	char *above;
+	int error;
+
+	free(order->name);
+	order->name = path_name(order->path);
+	if (is_dots(order->name)) {
+		above = must(strdup(order->path));
+		order->name[1] = '\0';
+	} else {
+		above = path_above(order->path);
+	}
+	order->dirfd = open(above, O_PATH | O_DIRECTORY | O_CLOEXEC);
+	error = order->dirfd < 0 ? errno : 0;
+	free(above);
+	return error;
+}
+
 int order_try(struct order *order)
 {
 	struct allocfs_request request = {
@@ -193,7 +228,6 @@ int order_try(struct order *order)
 		.expires = order->expires.ms / 1000,
 		.mode = order->mode,
 	};
-	unsigned int flags = order->lease ? ALLOCFS_EXPIRES : 0;
 	int error;
 
 	order->asked = order->size;
@@ -204,14 +238,13 @@ int order_try(struct order *order)
 	if (order->expires.kind == WHEN_AFTER)
 		request.expires += time(NULL);
 
-	order->made = !mkallocat(AT_FDCWD, order->path, &request,
-				 sizeof(request), flags | ALLOCFS_EXCL);
-	if (order->made)
-		return 0;
-	if (errno != EEXIST || order->exclusive ||
-	    mkallocat(AT_FDCWD, order->path, &request, sizeof(request), flags))
-		return errno;
-	return 0;
+	error = open_above(order);
+	if (error)
+		return error;
+	error = place(order, &request);
+	if (error)
+		close(order->dirfd);
+	return error;
 }
 
 static bool sleep_for_room(struct order *order, const struct survey *survey)

@@ -24,6 +24,8 @@ struct order {
 
 	/* Kept by the functions below. */
 	uint64_t asked; /* size, with what "fit" adds */
+	int dirfd; /* where it was made, once order_try() has succeeded */
+	char *name; /* in there */
 	bool made; /* the directory is new */
 	unsigned int puzzles; /* refusals in a row with room on show */
 };

@@ -2,8 +2,8 @@
 /*
  * Removes a tree whose owner may be hostile and still at work.  Every change
  * is made to one name in a directory that the walk has open, so neither a
- * symlink nor a rename can lead it outside.  What a race leaves behind goes in
- * a later pass.
+ * symlink nor a rename can lead it to what was never in the tree.  What a race
+ * leaves behind goes in a later pass.
  */
 #include "cli.h"
 #include "path.h"
@@ -11,10 +11,15 @@
 #include "walk.h"
 
 #define MAX_PASSES 100
+/* How many names may go between two looks at whether the tree is still doomed. */
+#define NAMES_PER_LOOK 64
 
 struct removal {
+	const struct doomed *tree;
 	struct walk walk;
 	bool seize;
+	bool spared;
+	unsigned int names;
 	int status;
 };
 
@@ -22,6 +27,26 @@ static bool is_race(int error)
 {
 	return error == ENOENT || error == ENOTEMPTY || error == EEXIST ||
 	       error == EISDIR || error == ENOTDIR || error == ESTALE;
+}
+
+/* Why the tree must stay after all, or NULL. */
+static const char *reprieve(const struct doomed *tree)
+{
+	struct stat st, named;
+
+	if (fstat(tree->fd, &st) || !st.st_nlink)
+		return NULL;
+	if (fstatat(tree->dirfd, tree->name, &named, AT_SYMLINK_NOFOLLOW) ||
+	    named.st_dev != st.st_dev || named.st_ino != st.st_ino)
+		return "it was moved; find it with lsalloc -R";
+	return tree->reprieve ? tree->reprieve(tree) : NULL;
+}
+
+static bool is_spared(struct removal *removal)
+{
+	if (!removal->spared && ++removal->names % NAMES_PER_LOOK == 0)
+		removal->spared = reprieve(removal->tree);
+	return removal->spared;
 }
 
 static int refuse(const char *path, int error)
@@ -68,7 +93,8 @@ static void remove_name(struct removal *removal, const char *name, int flags)
 
 static void remove_file(const char *name, void *removal)
 {
-	remove_name(removal, name, 0);
+	if (!is_spared(removal))
+		remove_name(removal, name, 0);
 }
 
 static void remove_files(struct removal *removal)
@@ -104,15 +130,15 @@ static void remove_directory(struct removal *removal, const char *name)
 		remove_files(removal);
 }
 
-static int empty_once(int fd, const char *path, bool seize)
+static int empty_once(const struct doomed *tree, bool seize)
 {
-	struct removal removal = { .seize = seize };
+	struct removal removal = { .tree = tree, .seize = seize };
 	struct walk *walk = &removal.walk;
 
-	if (walk_start(walk, fd, path))
-		return is_race(errno) ? 0 : fail(path);
+	if (walk_start(walk, tree->fd, tree->path))
+		return is_race(errno) ? 0 : fail(tree->path);
 	remove_files(&removal);
-	while (walk->depth) {
+	while (walk->depth && !is_spared(&removal)) {
 		const char *name = walk_next(walk);
 
 		if (name) {
@@ -127,34 +153,31 @@ static int empty_once(int fd, const char *path, bool seize)
 	return removal.status;
 }
 
-static bool is_still_named(int dirfd, const char *name, const struct stat *st)
+int remove_tree(const struct doomed *tree)
 {
-	struct stat named;
+	const char *path = tree->path;
 
-	return !fstatat(dirfd, name, &named, AT_SYMLINK_NOFOLLOW) &&
-	       named.st_dev == st->st_dev && named.st_ino == st->st_ino;
-}
-
-int remove_tree(int dirfd, const char *name, int fd, const char *path)
-{
 	for (int pass = 0; pass < MAX_PASSES; pass++) {
+		const char *why;
 		struct stat st;
 
-		if (fstat(fd, &st))
+		if (fstat(tree->fd, &st))
 			return errno == ESTALE ? 0 : fail(path);
 		if (!st.st_nlink)
 			return 0;
-		if (!is_still_named(dirfd, name, &st)) {
-			warnx("%s: cannot remove: it was moved; find it with lsalloc -R",
-			      shown(path));
+		why = reprieve(tree);
+		if (why) {
+			warnx("%s: %s: %s", shown(path),
+			      pass ? "removed only in part" : "cannot remove",
+			      why);
 			return EXIT_FAILURE;
 		}
 		/* Coming first, this refuses before anything is lost. */
-		if (!unlinkat(dirfd, name, AT_REMOVEDIR))
+		if (!unlinkat(tree->dirfd, tree->name, AT_REMOVEDIR))
 			return 0;
 		if (!is_race(errno))
 			return refuse(path, errno);
-		if (empty_once(fd, path, pass > 0))
+		if (empty_once(tree, pass > 0))
 			return EXIT_FAILURE;
 	}
 	warnx("%s: cannot remove: something keeps writing there; stop it and try again",

@@ -2,11 +2,17 @@
 #ifndef TOOLS_REMOVE_H
 #define TOOLS_REMOVE_H
 
-/*
- * Removes the directory "name" in dirfd with all that is in it, provided that
- * it is the one that fd has open.  path is for messages.  Returns 0, or
- * EXIT_FAILURE after saying why.
- */
-int remove_tree(int dirfd, const char *name, int fd, const char *path);
+/* The directory "name" in dirfd, provided that it is the one that fd has open. */
+struct doomed {
+	int dirfd;
+	const char *name;
+	int fd;
+	const char *path; /* for messages */
+	/* If set, is asked from time to time for a reason to stop. */
+	const char *(*reprieve)(const struct doomed *tree);
+};
+
+/* Removes it with all that is in it.  Returns 0, or EXIT_FAILURE after saying why. */
+int remove_tree(const struct doomed *tree);
 
 #endif

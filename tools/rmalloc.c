@@ -90,11 +90,22 @@ static const char *objection(int dirfd, const char *name, int fd,
 	return NULL;
 }
 
+static const char *renewal(const struct doomed *tree)
+{
+	struct allocfs_info info;
+
+	if (allocation_at(tree->dirfd, tree->name, &info) || has_expired(&info))
+		return NULL;
+	return "its lease was renewed";
+}
+
 /* Looks afresh, since a lease may have been renewed during a long sweep. */
 static void remove_at(struct sweep *sweep, int dirfd, const char *name,
 		      const char *path)
 {
 	int fd = openat(dirfd, name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+	const struct doomed tree = { dirfd, name, fd, path,
+				     sweep->expired ? renewal : NULL };
 	struct allocfs_info info = { 0 };
 	const char *why;
 
@@ -109,7 +120,7 @@ static void remove_at(struct sweep *sweep, int dirfd, const char *name,
 	} else if (!sweep->expired || has_expired(&info)) {
 		if (sweep->dry_run)
 			printf("would remove %s\n", shown(path));
-		else if (remove_tree(dirfd, name, fd, path))
+		else if (remove_tree(&tree))
 			sweep->status = EXIT_FAILURE;
 		else if (sweep->expired)
 			printf("removed %s\n", shown(path));

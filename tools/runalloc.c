@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* runalloc: run a command with an allocation of its own. */
 #include <signal.h>
+#include <sys/file.h>
 #include <sys/prctl.h>
 #include <sys/random.h>
 #include <sys/stat.h>
@@ -44,6 +45,7 @@ struct job {
 	struct order order;
 	char **command;
 	bool chdir, keep;
+	bool inside; /* it is made in DIR, not as DIR */
 	char *path, *name; /* of the allocation */
 	int dirfd, fd;
 	/* Held from when the allocation is made until it is removed. */
@@ -91,6 +93,17 @@ static char *fresh_name(void)
 	return must(strdup(name));
 }
 
+/*
+ * A second runalloc with the same DIR works inside the first one's allocation.
+ * This lock, which lasts until exit, tells the first.  False if it is held.
+ */
+static bool lock_directory(int dirfd, int kind)
+{
+	int fd = openat(dirfd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+	return fd < 0 || !flock(fd, kind | LOCK_NB) || errno != EWOULDBLOCK;
+}
+
 /* The path is absolute, since the command may change its directory. */
 static void choose_path(struct job *job, const char *dir)
 {
@@ -102,6 +115,9 @@ static void choose_path(struct job *job, const char *dir)
 	job->dirfd = full ? open(full, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
 	if (job->dirfd < 0)
 		exit(fail(above));
+	job->inside = inside;
+	if (inside)
+		lock_directory(job->dirfd, LOCK_SH);
 	job->name = inside ? fresh_name() : path_name(dir);
 	job->path = path_join(full, job->name);
 	job->order.path = job->path;
@@ -232,6 +248,18 @@ static void die_of(int number)
 	exit(128 + number);
 }
 
+static int clean_up(const struct job *job)
+{
+	const struct doomed tree = { job->dirfd, job->name, job->fd, job->path,
+				     NULL };
+
+	if (job->inside || lock_directory(job->fd, LOCK_EX))
+		return remove_tree(&tree);
+	warnx("%s: not removed, as another runalloc works in it; use rmalloc later",
+	      shown(job->path));
+	return EXIT_FAILURE;
+}
+
 int main(int argc, char **argv)
 {
 	static struct job job = {
@@ -245,8 +273,7 @@ int main(int argc, char **argv)
 	allocate(&job);
 	status = run(&job);
 	report(&job);
-	removal = job.keep ? 0 :
-			     remove_tree(job.dirfd, job.name, job.fd, job.path);
+	removal = job.keep ? 0 : clean_up(&job);
 	if (WIFSIGNALED(status))
 		die_of(WTERMSIG(status));
 	return WEXITSTATUS(status) ? WEXITSTATUS(status) : removal;

@@ -112,11 +112,14 @@ test_space_is_private_and_is_removed_however_a_job_ends() {
 	# one that has taken all other room and is long gone.
 	mkalloc "/scratch/slurm/$requeued" 1M
 	touch "/scratch/slurm/$requeued/stale"
+	chattr +i "/scratch/slurm/$requeued/stale"
 	mkalloc /scratch/slurm/999 39M
 	scontrol update "JobId=$requeued" StartTime=now
 	patiently files_exist "pid.$requeued"
 	assert_eq "$(<"found.$requeued")" '' 'contents at the second start'
 	assert_alloc "/scratch/slurm/$requeued" SIZE=3M
+	chattr -i "/scratch/slurm/$requeued".left.*/stale
+	rmalloc "/scratch/slurm/$requeued".left.*
 	scancel "$requeued"
 	assert_all_is_given_back
 }

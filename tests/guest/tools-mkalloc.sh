@@ -77,6 +77,31 @@ test_modes_are_those_of_mkdir() {
 	assert_eq "$(stat -c %a plain)" 750
 }
 
+test_a_relative_mode_starts_from_the_mode_of_an_existing_allocation() {
+	mkalloc -m 1700 job 64K
+	mkalloc -m g+rx job 128K
+	assert_eq "$(stat -c %a job)" 1750
+	mkdir job/dir
+	mkalloc -m g-r job/dir/.. 192K
+	(cd job && mkalloc -m g+w . 256K)
+	assert_eq "$(stat -c %a job) $(column_of SIZE job)" "1730 $(bytes 256K)"
+}
+
+test_the_owner_goes_to_what_was_made_though_the_path_changes() {
+	local pid
+
+	mkdir -p users/dir safe/job
+	strace -o "$SCRATCH/trace" -e trace=ioctl -e inject=ioctl:delay_exit=1s \
+		mkalloc -x -o "+$USER1:+$USER2" users/dir/job 64K &
+	pid=$!
+	wait_until test -d users/dir/job
+	mv users/dir users/moved
+	ln -s ../safe users/dir
+	wait $pid
+	assert_eq "$(stat -c %u:%g safe/job users/moved/job | xargs)" \
+		"0:0 $USER1:$USER2"
+}
+
 test_the_owner_is_set_or_nothing_is_made() {
 	mkalloc -o user1 a 1M
 	mkalloc -o user1: b 1M

@@ -127,3 +127,32 @@ test_only_expired_allocations_go() {
 	expect_status 0 rmalloc --expired "$MNT"
 	assert_eq "$OUTPUT" ''
 }
+
+# during_removal PATH COMMAND...: PATH is where the job is after COMMAND.
+during_removal() {
+	local pid
+
+	mkalloc --expires 0s -i 300 job 1M
+	touch job/{1..200}
+	strace -o "$SCRATCH/trace" -e trace=unlinkat \
+		-e inject=unlinkat:signal=STOP:when=10 \
+		sh -c "echo \$\$ >$SCRATCH/pid; exec rmalloc --expired job" \
+		2>"$SCRATCH/errors" &
+	pid=$!
+	wait_until grep -q 'stopped by SIGSTOP' "$SCRATCH/trace"
+	"${@:2}"
+	kill -CONT "$(<"$SCRATCH/pid")"
+	refute wait $pid
+	assert_ge "$(column_of IUSED "$1")" $((200 - 64))
+	OUTPUT=$(<"$SCRATCH/errors")
+}
+
+test_a_removal_stops_when_the_lease_is_renewed() {
+	during_removal job mkalloc --expires 1d job 1M
+	assert_match "$OUTPUT" 'removed only in part: its lease was renewed'
+}
+
+test_a_removal_stops_when_the_allocation_is_moved() {
+	during_removal saved mv job saved
+	assert_match "$OUTPUT" 'removed only in part: it was moved'
+}

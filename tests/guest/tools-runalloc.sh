@@ -21,6 +21,23 @@ test_a_new_name_is_the_allocation_itself() {
 	assert_eq "$(ls job)" file
 }
 
+test_an_allocation_stays_while_another_runalloc_works_in_it() {
+	local first second
+
+	mkfifo "$SCRATCH"/{first,second}
+	runalloc -C tmp 4M -- cat "$SCRATCH/first" &
+	first=$!
+	wait_until test -d tmp
+	runalloc -C tmp 1M -- sh -c 'touch ../up; cat "$1"; touch ./mine' - "$SCRATCH/second" &
+	second=$!
+	wait_until test -e tmp/up
+	: >"$SCRATCH/first"
+	refute wait $first
+	: >"$SCRATCH/second"
+	wait $second
+	assert_eq "$(ls tmp)" up
+}
+
 test_a_refused_write_is_reported_though_the_command_succeeded() {
 	expect_status 0 runalloc -C . 1M -- sh -c 'head -c 2M /dev/zero >f; true'
 	assert_match "$OUTPUT" 'refused for lack of room.*larger SIZE'
