@@ -9,12 +9,11 @@
 /* Our dirty bit.  The kernel's would hand the buffer to the device's flusher. */
 #define BH_Changed BH_PrivateStart
 BUFFER_FNS(Changed, changed)
-TAS_BUFFER_FNS(Changed, changed)
 
 /* The buffers that have changed, each pinned until it is on the disk. */
 struct allocfs_backlog {
-	spinlock_t
-		lock; /* guards the next four, and the setting of BH_Changed */
+	/* Guards the next four, and the setting of BH_Changed. */
+	spinlock_t lock;
 	struct list_head buffers; /* by b_assoc_buffers */
 	unsigned int count; /* those being written too */
 	unsigned int plenty; /* from this count on, writing starts at once */

@@ -12,11 +12,9 @@ static int hand_to_e2fsck(struct fixalloc *fx, enum mode mode)
 
 	free_tree(&fx->tree);
 	close_disk(fx);
-	status = run_e2fsck(fx, mode);
-	if (status >= FSCK_FAILED)
-		return fail(fx, 0, "e2fsck did not finish (status %d)", status);
+	status = reopen_after_e2fsck(fx, run_e2fsck(fx, mode));
 	fx->vetted = status == FSCK_CLEAN;
-	return reopen_disk(fx) ? FAILED : status;
+	return status;
 }
 
 static int read_root(struct fixalloc *fx, union inode *root,
@@ -29,18 +27,6 @@ static int read_root(struct fixalloc *fx, union inode *root,
 		return FAILED;
 	*state = record_state(root, ALLOCFS_ROOT_INO);
 	return 0;
-}
-
-/* Whatever a journal holds is newer than the inodes that it is about. */
-static int catch_up(struct fixalloc *fx)
-{
-	int status;
-
-	close_disk(fx);
-	status = replay_journal(fx);
-	if (status >= FSCK_FAILED)
-		return fail(fx, 0, "e2fsck did not finish (status %d)", status);
-	return reopen_disk(fx);
 }
 
 static int protect_data(struct fixalloc *fx, bool cut_off)
@@ -77,7 +63,9 @@ static int mend_structure(struct fixalloc *fx)
 	fx->mended = true;
 	if (readable &&
 	    ext2fs_has_feature_journal_needs_recovery(fx->fs->super)) {
-		if (catch_up(fx))
+		/* What it holds is newer than the inodes that it is about. */
+		close_disk(fx);
+		if (reopen_after_e2fsck(fx, replay_journal(fx)) == FAILED)
 			return FAILED;
 		/* A journal leaves no write half done, but may tell of damage. */
 		cut_off = false;

@@ -210,10 +210,12 @@ void close_disk(struct fixalloc *fx)
 	fx->fs = NULL;
 }
 
-int reopen_disk(struct fixalloc *fx)
+/* Takes e2fsck's status and returns it, or FAILED. */
+int reopen_after_e2fsck(struct fixalloc *fx, int status)
 {
-	close_disk(fx);
-	return open_disk(fx, fx->mode != MODE_NO);
+	if (status >= FSCK_FAILED)
+		return fail(fx, 0, "e2fsck did not finish (status %d)", status);
+	return open_disk(fx, fx->mode != MODE_NO) ? FAILED : status;
 }
 
 int read_blocks(struct fixalloc *fx, blk_t first, unsigned int count,

@@ -91,7 +91,7 @@ int claim_device(struct fixalloc *fx, const char *path, bool writing);
 void release_device(struct fixalloc *fx);
 int open_disk(struct fixalloc *fx, bool writing);
 void close_disk(struct fixalloc *fx);
-int reopen_disk(struct fixalloc *fx);
+int reopen_after_e2fsck(struct fixalloc *fx, int status);
 int read_blocks(struct fixalloc *fx, blk_t first, unsigned int count,
 		void *buffer);
 int write_block(struct fixalloc *fx, blk_t block, const void *buffer);

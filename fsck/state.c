@@ -49,13 +49,9 @@ int vet_structure(struct fixalloc *fx)
 	if (status)
 		return status;
 	close_disk(fx);
-	status = run_e2fsck(fx, MODE_NO);
-	if (status >= FSCK_FAILED)
-		return fail(fx, 0, "e2fsck did not finish (status %d)", status);
+	status = reopen_after_e2fsck(fx, run_e2fsck(fx, MODE_NO));
 	fx->vetted = status == FSCK_CLEAN;
-	if (reopen_disk(fx))
-		return FAILED;
-	return fx->vetted ? 0 : DAMAGED;
+	return status > 0 ? DAMAGED : status;
 }
 
 /* These two go around a change of bitmaps, block maps or directories. */
