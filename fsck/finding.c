@@ -8,8 +8,6 @@
 
 /* A crash leaves thousands of some kinds, and no single one is of interest. */
 #define FEW 20
-/* Each path takes a search of its directories, perhaps while writers wait. */
-#define MANY 1000
 #define ALL UINT32_MAX
 
 /*
@@ -64,7 +62,7 @@ static const struct row {
 			 "%p: children is %n, should be %n" },
 	[F_PEAK] = { "peak", CURE_SETALLOC, FEW,
 		     "%p: peak is %n blocks, below the %n used" },
-	[F_LINKS] = { "links", CURE_NONE_NEEDED, MANY,
+	[F_LINKS] = { "links", CURE_NONE_NEEDED, ALL,
 		      "%p is linked from several allocations, and charged to %p" },
 	[F_OVER_SIZE] = { "over-size", CURE_NONE_NEEDED, ALL,
 			  "%p is %s over its size of %s, and cannot grow until it fits" },
