@@ -52,6 +52,17 @@ test_a_hung_guest_fails() {
 	assert_match "$OUTPUT" 'the guest hung'
 }
 
+test_kvm_is_used_only_with_hardware_behind_it() {
+	touch kvm
+	printf 'flags\t\t: fpu %s\n' 'vmx sse' >intel
+	printf 'flags\t\t: fpu %s\n' svm >amd
+	printf 'flags\t\t: fpu %s\n' 'svm_lock hypervisor' >neither
+	expect_status 0 "$TOP/tests/vm/has-kvm" kvm intel
+	expect_status 0 "$TOP/tests/vm/has-kvm" kvm amd
+	expect_status 1 "$TOP/tests/vm/has-kvm" kvm neither
+	expect_status 1 "$TOP/tests/vm/has-kvm" missing intel
+}
+
 test_a_guest_passes_on_streams_arguments_and_status() {
 	local status=0
 
