@@ -14,8 +14,10 @@
 
 #include "allocfs.h"
 #include "meter.h"
+#include "sampler.h"
 
 #define CALLS 1000
+#define PROFILE_ROUNDS 30
 #define DEPTH 64
 #define DEPTH_ROUNDS 4
 #define WRITERS 8
@@ -158,6 +160,62 @@ static void calls(char **args)
 		errx(1, "the calls did not go by %s", args[0]);
 }
 
+static double mkdir_cost(const struct form *form, const struct name *names)
+{
+	return make_cost(form, names, 0);
+}
+
+static double mkalloc_cost(const struct form *form, const struct name *names)
+{
+	return make_cost(form, names, MIB);
+}
+
+typedef double cost_function(const struct form *form, const struct name *names);
+
+static double in_new_batch(cost_function *cost)
+{
+	struct form form;
+	struct name *names = new_batch(&form, true);
+	double result = cost(&form, names);
+
+	end_batch(&form, names);
+	return result;
+}
+
+/* Sampling costs instructions too, so the total comes from a round without. */
+static void profile_making(const char *label, cost_function *cost)
+{
+	double total = in_new_batch(cost);
+
+	sampler_begin();
+	for (int round = 0; round < PROFILE_ROUNDS; round++)
+		in_new_batch(cost);
+	sampler_end(label, total);
+}
+
+static void profile_asking(const char *label, cost_function *cost)
+{
+	struct form form;
+	struct name *names = new_batch(&form, true);
+	double total;
+
+	mkalloc_cost(&form, names);
+	total = cost(&form, names);
+	sampler_begin();
+	for (int round = 0; round < PROFILE_ROUNDS; round++)
+		cost(&form, names);
+	sampler_end(label, total);
+	end_batch(&form, names);
+}
+
+static void profile(char **args __attribute__((unused)))
+{
+	profile_making("mkdir", mkdir_cost);
+	profile_making("mkalloc", mkalloc_cost);
+	profile_asking("stat", stat_cost);
+	profile_asking("lsalloc", lsalloc_cost);
+}
+
 static double write_cost(int dirfd)
 {
 	int fd = MUST(openat(dirfd, "file", O_WRONLY | O_CREAT | O_EXCL, 0644));
@@ -297,9 +355,8 @@ static void runs(char **args __attribute__((unused)))
 int main(int argc __attribute__((unused)), char **argv)
 {
 	static const struct measurement table[] = {
-		{ "calls", calls, 1 },
-		{ "depth", depth, 0 },
-		{ "grow", grow, 2 },
+		{ "calls", calls, 1 }, { "depth", depth, 0 },
+		{ "grow", grow, 2 },   { "profile", profile, 0 },
 		{ "runs", runs, 0 },
 	};
 

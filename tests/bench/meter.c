@@ -11,6 +11,7 @@
 
 #include "allocfs.h"
 #include "meter.h"
+#include "sampler.h"
 
 static char buffer[MIB] __attribute__((aligned(4096)));
 static uint64_t start_time, start_idle;
@@ -96,6 +97,7 @@ void meter_start(void)
 {
 	settle();
 	start_idle = idle_time();
+	sampler_resume();
 	start_time = now();
 }
 
@@ -105,6 +107,7 @@ double meter_stop(unsigned long operations)
 
 	sync_here();
 	elapsed = now() - start_time;
+	sampler_pause();
 	idle = idle_time() - start_idle;
 	if (idle >= elapsed)
 		errx(1, "the guest was idle for longer than the count ran");

@@ -131,6 +131,30 @@ function calls(part, form, title) {
 	pair("lsalloc against stat", part, "lsalloc-" form, "stat-" form, 2)
 }
 
+# The functions in which THIS spends the most instructions beyond AGAINST.
+function profile(this, against,    names, n, i, words, extra, name, top, rest) {
+	n = split(figures["profile"], names)
+	for (i = 1; i <= n; i++) {
+		split(names[i], words, ":")
+		if (words[1] == this)
+			extra[words[2]] += own("profile", names[i])
+		else if (words[1] == against)
+			extra[words[2]] -= own("profile", names[i])
+	}
+	print "\nInstructions that " this " adds to " against ", by ioctl, by a plain path"
+	for (i = 0; i < 15; i++) {
+		top = ""
+		for (name in extra)
+			if (top == "" || extra[name] > extra[top])
+				top = name
+		printf "%-52s %12.0f\n", top, extra[top]
+		delete extra[top]
+	}
+	for (name in extra)
+		rest += extra[name]
+	printf "%-52s %12.0f\n", "all other functions", rest
+}
+
 function other(label, name) {
 	printf "%-52s %12.0f\n", label, value("calls", "xfs", name)
 }
@@ -217,6 +241,10 @@ END {
 	if (("syscalls", "allocfs") in measured) {
 		calls("syscalls", "fd", "by system call, from a descriptor")
 		calls("syscalls", "path", "by system call, by a plain path")
+	}
+	if ("profile" in figures) {
+		profile("mkalloc", "mkdir")
+		profile("lsalloc", "stat")
 	}
 	if (("calls", "xfs") in measured)
 		other_limits()

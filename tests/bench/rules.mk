@@ -3,7 +3,8 @@
 BENCH_PROGS := $(addprefix $(B)/bench/bin/bench-,files allocations others cluster)
 
 $(BENCH_PROGS): $(B)/bench/bin/bench-%: $(B)/tests/bench/%.o \
-		$(B)/tests/bench/meter.o $(B)/lib/liballocfs.a
+		$(B)/tests/bench/meter.o $(B)/tests/bench/sampler.o \
+		$(B)/lib/liballocfs.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -static -pthread -o $@ $^ $(LDLIBS)
 
