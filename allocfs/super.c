@@ -201,6 +201,13 @@ static int become_read_only(struct super_block *sb)
 	return err;
 }
 
+/* SysRq-u does not wait for writers, so the disk cannot be called clean. */
+static int force_read_only(struct super_block *sb)
+{
+	set_bit(ALLOCFS_SB_STOPPED, &ALLOCFS_SB(sb)->flags);
+	return sync_filesystem(sb);
+}
+
 int allocfs_reconfigure(struct fs_context *fc)
 {
 	struct super_block *sb = fc->root->d_sb;
@@ -209,10 +216,12 @@ int allocfs_reconfigure(struct fs_context *fc)
 	int err = 0;
 
 	if (rdonly && !sb_rdonly(sb) && !allocfs_is_shut_down(sb)) {
-		err = become_read_only(sb);
+		err = fc->sb_flags & SB_FORCE ? force_read_only(sb) :
+						become_read_only(sb);
 	} else if (!rdonly && sb_rdonly(sb)) {
 		err = allocfs_start_writing(sb, fc);
 		if (!err) {
+			clear_bit(ALLOCFS_SB_STOPPED, &ALLOCFS_SB(sb)->flags);
 			/* The quota code will not resume on a read-only disk. */
 			sb->s_flags &= ~SB_RDONLY;
 			dquot_resume(sb, -1);

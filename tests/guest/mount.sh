@@ -79,6 +79,27 @@ test_norecovery_is_accepted() {
 	assert_eq "$(<file)" kept
 }
 
+is_read_only() {
+	[[ $(findmnt -no FS-OPTIONS "$MNT") == ro* ]]
+}
+
+test_an_emergency_remount_stops_files_that_are_open() {
+	allow_log 'sysrq|Emergency Remount'
+	mkalloc job 1M
+	exec 8>job/file
+	echo one >&8
+	echo u >/proc/sysrq-trigger
+	wait_until is_read_only
+	expect_error EROFS sh -c 'head -c 64K /dev/zero >&8'
+	mount -o remount,rw "$MNT"
+	head -c 8K /dev/zero >&8
+	echo u >/proc/sysrq-trigger
+	wait_until is_read_only
+	exec 8>&-
+	remount
+	assert_alloc job USED=12K
+}
+
 test_remounting_read_only_leaves_a_clean_disk_and_can_be_undone() {
 	mkalloc job 1M
 	echo one >job/one
