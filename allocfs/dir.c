@@ -93,7 +93,7 @@ static int room_linear(struct inode *dir, const struct qstr *name,
 		cond_resched();
 	}
 	if (may_index)
-		return allocfs_index_create(dir, keep) ?:
+		return allocfs_index_create(dir, name, keep) ?:
 			       allocfs_index_room(dir, name, keep, slot);
 
 	bh = allocfs_dir_grow(dir, keep);

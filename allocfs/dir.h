@@ -83,6 +83,7 @@ int allocfs_block_find(struct inode *dir, u32 index, const struct qstr *name,
 		       struct allocfs_slot *slot);
 int allocfs_block_room(struct inode *dir, u32 index, unsigned int name_len,
 		       bool may_pack, struct allocfs_slot *slot);
+int allocfs_block_spare(struct inode *dir, const struct buffer_head *bh);
 int allocfs_block_pack(struct inode *dir, struct buffer_head *bh);
 void allocfs_block_start(struct inode *dir, struct buffer_head *bh, u32 above);
 void allocfs_slot_fill(struct inode *dir, struct allocfs_slot *slot,
@@ -115,7 +116,8 @@ int allocfs_index_find(struct inode *dir, const struct qstr *name,
 		       struct allocfs_slot *slot);
 int allocfs_index_room(struct inode *dir, const struct qstr *name,
 		       struct allocfs_amount keep, struct allocfs_slot *slot);
-int allocfs_index_create(struct inode *dir, struct allocfs_amount keep);
+int allocfs_index_create(struct inode *dir, const struct qstr *name,
+			 struct allocfs_amount keep);
 
 /* readdir.c */
 extern const struct file_operations allocfs_dir_fops;

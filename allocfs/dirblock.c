@@ -105,6 +105,17 @@ static unsigned int used_by(const struct allocfs_disk_dirent *entry)
 	return entry->ino ? allocfs_entry_size(entry->name_len) : 0;
 }
 
+/* The bytes of @bh that no entry uses, or an error. */
+int allocfs_block_spare(struct inode *dir, const struct buffer_head *bh)
+{
+	struct allocfs_disk_dirent *entry;
+	unsigned int offset, used = 0;
+
+	allocfs_for_each_entry(entry, offset, dir, bh)
+		used += used_by(entry);
+	return entry ? PTR_ERR(entry) : bh->b_size - used;
+}
+
 /* Move the entries together, in order.  Returns the last one's offset. */
 int allocfs_block_pack(struct inode *dir, struct buffer_head *bh)
 {

@@ -418,8 +418,24 @@ static void write_root(struct inode *dir, struct buffer_head *bh, u32 above)
 	unlock_buffer(bh);
 }
 
-/* Turn a directory of one full block into a root and one leaf. */
-int allocfs_index_create(struct inode *dir, struct allocfs_amount keep)
+/* The leaf gains the room of "." and "..".  If that is too little, it splits. */
+static struct buffer_head *grow_first_leaf(struct inode *dir,
+					   const struct buffer_head *first,
+					   const struct qstr *name,
+					   struct allocfs_amount keep)
+{
+	int spare = allocfs_block_spare(dir, first);
+
+	if (spare < 0)
+		return ERR_PTR(spare);
+	keep.blocks += spare + 2 * allocfs_entry_size(2) <
+		       allocfs_entry_size(name->len);
+	return allocfs_dir_grow(dir, keep);
+}
+
+/* Turn a directory of one block, too full for @name, into a root and a leaf. */
+int allocfs_index_create(struct inode *dir, const struct qstr *name,
+			 struct allocfs_amount keep)
 {
 	struct leaf_item dots[2] = {};
 	struct allocfs_slot dotdot;
@@ -429,7 +445,7 @@ int allocfs_index_create(struct inode *dir, struct allocfs_amount keep)
 
 	if (err)
 		return err == -ENOENT ? damaged(dir) : err;
-	leaf = allocfs_dir_grow(dir, keep);
+	leaf = grow_first_leaf(dir, dotdot.bh, name, keep);
 	if (IS_ERR(leaf)) {
 		brelse(dotdot.bh);
 		return PTR_ERR(leaf);

@@ -103,9 +103,12 @@ CASE(a_parent_directory_that_must_grow_needs_room_too)
 	for (int i = 0; i < bs / 256 - 1; i++)
 		OK(link("file", long_name(i, 248)));
 	EQUAL(used("."), 0);
-	GIVES(try_alloc(long_name(99, 248), 100, 0), ENOSPC);
-	CHECK(!exists(long_name(99, 248)));
-	CHARGED(".", blocks(".") - 1, 2);
+	/* It takes one block to index the directory, and one to split its leaf. */
+	for (long size = 100; size > 98; size--) {
+		GIVES(try_alloc(long_name(99, 248), size, 0), ENOSPC);
+		CHECK(!exists(long_name(99, 248)));
+		CHARGED(".", 0, 2);
+	}
 	alloc(long_name(99, 248), 98, 0);
 }
 
