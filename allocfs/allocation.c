@@ -156,6 +156,31 @@ static int resize(struct allocfs_allocation *a, struct allocfs_amount size)
 }
 
 /* Owning an allocation gives no say over its size: a job owns its own. */
+static bool has_say(struct mnt_idmap *idmap, struct inode *above,
+		    struct inode *inode)
+{
+	if (allocfs_is_allocation(inode) ?
+		    uid_eq(caller(idmap), ALLOCFS_I(inode)->allocation->maker) :
+		    inode_owner_or_capable(idmap, inode))
+		return true;
+	return inode_owner_or_capable(idmap, above);
+}
+
+/*
+ * Whether the allocation @inode may move between two directories.  The owner of
+ * the second gains a say, which only those who have one can give.  The refusal
+ * is the one that makes mv copy the files instead.
+ */
+int allocfs_check_handover(struct mnt_idmap *idmap, struct inode *inode,
+			   struct inode *from, const struct inode *to)
+{
+	if (uid_eq(to->i_uid, from->i_uid) ||
+	    uid_eq(to->i_uid, GLOBAL_ROOT_UID) ||
+	    uid_eq(to->i_uid, ALLOCFS_I(inode)->allocation->maker))
+		return 0;
+	return has_say(idmap, from, inode) ? 0 : -EXDEV;
+}
+
 static int may_reallocate(struct mnt_idmap *idmap, struct inode *above,
 			  struct inode *inode)
 {
@@ -167,11 +192,7 @@ static int may_reallocate(struct mnt_idmap *idmap, struct inode *above,
 		return -EPERM;
 	if (!fsuidgid_has_mapping(inode->i_sb, idmap))
 		return -EOVERFLOW;
-	if (allocfs_is_allocation(inode) ?
-		    uid_eq(caller(idmap), ALLOCFS_I(inode)->allocation->maker) :
-		    inode_owner_or_capable(idmap, inode))
-		return 0;
-	return inode_owner_or_capable(idmap, above) ? 0 : -EPERM;
+	return has_say(idmap, above, inode) ? 0 : -EPERM;
 }
 
 /*

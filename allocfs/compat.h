@@ -22,6 +22,8 @@
  */
 int allocfs_check_partial(struct inode *inode, struct folio *folio, loff_t pos,
 			  loff_t length);
+void allocfs_abandon_folio(struct folio *folio, loff_t pos);
+u32 allocfs_count_failures(const struct inode *inode);
 
 /* Before allowing a later kernel, check that a fault still maps one page. */
 #if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0) && \
@@ -34,10 +36,13 @@ typedef struct dentry allocfs_acl_target;
 	.get_inode_acl = allocfs_get_acl, .set_acl = allocfs_set_acl
 #define ALLOCFS_ACL_HANDLERS
 #define ALLOCFS_WRITEBACK_LENGTH , unsigned int length
-#define ALLOCFS_COMPAT_AOPS .error_remove_folio = generic_error_remove_folio,
+#define ALLOCFS_COMPAT_AOPS .error_remove_folio = allocfs_remove_bad_folio,
 #define ALLOCFS_COMPAT_SUPER_OPS .shutdown = allocfs_shut_down,
 
 #define allocfs_ioend_bio(ioend) (&(ioend)->io_bio)
+#define allocfs_for_each_child(child, dentry) \
+	hlist_for_each_entry(child, &(dentry)->d_children, d_sib)
+#define allocfs_has_children(dentry) (!hlist_empty(&(dentry)->d_children))
 #define allocfs_iomap_write(iocb, from, ops) \
 	iomap_file_buffered_write(iocb, from, ops, NULL)
 #define allocfs_freeze(sb) freeze_super(sb, FREEZE_HOLDER_KERNEL)
@@ -59,6 +64,14 @@ static inline struct folio *allocfs_grab_folio(struct address_space *mapping,
 				   mapping_gfp_mask(mapping));
 }
 
+/* Its memory has failed. */
+static inline int allocfs_remove_bad_folio(struct address_space *mapping,
+					   struct folio *folio)
+{
+	allocfs_abandon_folio(folio, folio_pos(folio));
+	return generic_error_remove_folio(mapping, folio);
+}
+
 static inline struct folio *allocfs_guarded_folio(struct iomap_iter *iter,
 						  loff_t pos, unsigned int len)
 {
@@ -75,7 +88,8 @@ static inline struct folio *allocfs_guarded_folio(struct iomap_iter *iter,
 	return ERR_PTR(-EIO);
 }
 
-static inline void allocfs_guard_writes(struct iomap *iomap)
+static inline void allocfs_guard_writes(const struct inode *inode,
+					struct iomap *iomap)
 {
 	static const struct iomap_folio_ops ops = {
 		.get_folio = allocfs_guarded_folio,
@@ -108,10 +122,13 @@ typedef struct inode allocfs_acl_target;
 	&posix_acl_access_xattr_handler, &posix_acl_default_xattr_handler,
 
 #define ALLOCFS_WRITEBACK_LENGTH
-#define ALLOCFS_COMPAT_AOPS .error_remove_page = generic_error_remove_page,
+#define ALLOCFS_COMPAT_AOPS .error_remove_page = allocfs_remove_bad_page,
 #define ALLOCFS_COMPAT_SUPER_OPS
 
 #define allocfs_ioend_bio(ioend) ((ioend)->io_bio)
+#define allocfs_for_each_child(child, dentry) \
+	list_for_each_entry(child, &(dentry)->d_subdirs, d_child)
+#define allocfs_has_children(dentry) (!list_empty(&(dentry)->d_subdirs))
 #define iomap_ioend_from_bio(bio) ((struct iomap_ioend *)(bio)->bi_private)
 #define iomap_dirty_folio filemap_dirty_folio
 #define filemap_splice_read generic_file_splice_read
@@ -153,6 +170,13 @@ static inline struct folio *allocfs_grab_folio(struct address_space *mapping,
 		       ERR_PTR(-ENOMEM);
 }
 
+static inline int allocfs_remove_bad_page(struct address_space *mapping,
+					  struct page *page)
+{
+	allocfs_abandon_folio(page_folio(page), page_offset(page));
+	return generic_error_remove_page(mapping, page);
+}
+
 static inline void allocfs_unpin_page(struct inode *inode, loff_t pos,
 				      unsigned int copied, struct page *page)
 {
@@ -178,13 +202,32 @@ static inline int allocfs_pin_page(struct inode *inode, loff_t pos,
 	return -EIO;
 }
 
-static inline void allocfs_guard_writes(struct iomap *iomap)
+/*
+ * A block may be lost, and reclaim may strip the page's record of it, between
+ * that check and the page's lock.  Early releases of 6.1 cannot ask again.
+ */
+#ifdef IOMAP_F_STALE
+static inline bool allocfs_none_lost_since(struct inode *inode,
+					   const struct iomap *iomap)
+{
+	return iomap->validity_cookie == allocfs_count_failures(inode);
+}
+#endif
+
+static inline void allocfs_guard_writes(const struct inode *inode,
+					struct iomap *iomap)
 {
 	static const struct iomap_page_ops ops = {
 		.page_prepare = allocfs_pin_page,
 		.page_done = allocfs_unpin_page,
+#ifdef IOMAP_F_STALE
+		.iomap_valid = allocfs_none_lost_since,
+#endif
 	};
 
+#ifdef IOMAP_F_STALE
+	iomap->validity_cookie = allocfs_count_failures(inode);
+#endif
 	iomap->page_ops = &ops;
 }
 

@@ -48,7 +48,7 @@ static void describe(const struct inode *inode, const struct allocfs_run *run,
 
 	iomap->bdev = sb->s_bdev;
 	iomap->flags = 0;
-	allocfs_guard_writes(iomap);
+	allocfs_guard_writes(inode, iomap);
 	iomap->offset = allocfs_to_bytes(sb, run->index);
 	iomap->length = allocfs_to_bytes(sb, run->count);
 	iomap->type = run->block ? IOMAP_MAPPED : IOMAP_HOLE;
@@ -401,19 +401,10 @@ static int prepare_writeback(struct iomap_ioend *ioend, int status)
 	return status;
 }
 
-static void abandon_folio(struct folio *folio, loff_t pos)
-{
-	struct inode *inode = folio->mapping->host;
-
-	allocfs_note_failure(inode, pos >> inode->i_blkbits,
-			     (folio_pos(folio) + folio_size(folio)) >>
-				     inode->i_blkbits);
-}
-
 static const struct iomap_writeback_ops writeback_ops = {
 	.map_blocks = map_for_writeback,
 	.prepare_ioend = prepare_writeback,
-	.discard_folio = abandon_folio,
+	.discard_folio = allocfs_abandon_folio,
 };
 
 static int allocfs_writepages(struct address_space *mapping,

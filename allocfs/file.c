@@ -82,6 +82,16 @@ static size_t write_to_dirty_page(struct kiocb *iocb, struct iov_iter *from)
 	return done;
 }
 
+/* Give back the blocks that a write to @end took, but did not get to. */
+static void trim_short_write(struct inode *inode, loff_t end)
+{
+	if (likely(end <= inode->i_size))
+		return;
+	filemap_invalidate_lock(inode->i_mapping);
+	allocfs_punch_past_end(inode);
+	filemap_invalidate_unlock(inode->i_mapping);
+}
+
 /* Called with i_rwsem held for writing. */
 static ssize_t write_buffered(struct kiocb *iocb, struct iov_iter *from)
 {
@@ -99,8 +109,7 @@ static ssize_t write_buffered(struct kiocb *iocb, struct iov_iter *from)
 		rest = allocfs_iomap_write(iocb, from, &allocfs_write_ops);
 		ret = rest < 0 ? ret ?: rest : ret + rest;
 	}
-	if (unlikely(end > inode->i_size))
-		allocfs_punch_past_end(inode);
+	trim_short_write(inode, end);
 	if (inode->i_size != size)
 		mark_inode_dirty(inode);
 	return ret;
@@ -183,8 +192,7 @@ static ssize_t write_direct_exclusive(struct kiocb *iocb, struct iov_iter *from)
 	ALLOCFS_I(inode)->refusal = 0;
 	done = iomap_dio_rw(iocb, from, &allocfs_direct_ops, &direct_write_ops,
 			    IOMAP_DIO_FORCE_WAIT, NULL, 0);
-	if (end > inode->i_size)
-		allocfs_punch_past_end(inode);
+	trim_short_write(inode, end);
 	if (done == -ENOTBLK)
 		done = 0;
 	if (done < 0 && end > inode->i_size) {

@@ -98,7 +98,7 @@ enum {
 	ALLOCFS_SB_IN_USE, /* the disk is marked as mounted for writing */
 	ALLOCFS_SB_SUSPECT, /* the counts may be wrong: fixalloc must run */
 	ALLOCFS_SB_DAMAGED, /* the structure is wrong too: e2fsck must run */
-	ALLOCFS_SB_STOPPED, /* by errors=remount-ro */
+	ALLOCFS_SB_STOPPED, /* by errors=remount-ro, or SysRq-u */
 	ALLOCFS_SB_SHUT_DOWN,
 	ALLOCFS_SB_CONGESTED, /* the backlog of metadata is too long */
 	ALLOCFS_SB_UNMARKED, /* in use, but the disk may still say "clean" */
@@ -204,6 +204,7 @@ struct allocfs_inode {
 	struct allocfs_window window;
 	u32 map_frees; /* goes up whenever blocks leave the map */
 	struct xarray fresh; /* see unwritten.c */
+	u32 failures; /* to write them; under the xarray's lock */
 
 	/* Guards xattr_block and the xattrs. */
 	struct rw_semaphore xattr_lock;
@@ -339,6 +340,8 @@ allocfs_request_size(const struct super_block *sb,
 		     const struct allocfs_request *request);
 int allocfs_convert(struct inode *inode, kuid_t maker,
 		    struct allocfs_amount size, bool force);
+int allocfs_check_handover(struct mnt_idmap *idmap, struct inode *inode,
+			   struct inode *from, const struct inode *to);
 int allocfs_reallocate(struct mnt_idmap *idmap, struct dentry *dentry,
 		       const struct allocfs_request *request,
 		       unsigned int flags);
@@ -481,6 +484,7 @@ struct inode *allocfs_make_inode(struct mnt_idmap *idmap, struct inode *dir,
 void allocfs_discard_inode(struct inode *inode);
 void allocfs_drop_name(struct inode *inode);
 void allocfs_drop_subdir(struct inode *dir);
+void allocfs_forget_children(struct dentry *dentry);
 int allocfs_finish_change(struct inode *inode);
 
 /* options.c */

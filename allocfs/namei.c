@@ -323,8 +323,33 @@ int allocfs_unlink(struct inode *dir, struct dentry *dentry)
 	return allocfs_finish_change(dir);
 }
 
+/*
+ * Call with the lock of a directory that is being removed.  The VFS drops only
+ * the dentries below it that are not in use.  One that a failed lookup still
+ * holds would stay cached, and keep the directory's inode charged.
+ */
+void allocfs_forget_children(struct dentry *dentry)
+{
+	struct dentry *child;
+
+	if (!allocfs_has_children(dentry))
+		return;
+	shrink_dcache_parent(dentry);
+	spin_lock(&dentry->d_lock);
+	allocfs_for_each_child(child, dentry) {
+		spin_lock_nested(&child->d_lock, DENTRY_D_LOCK_NESTED);
+		__d_drop(child);
+		spin_unlock(&child->d_lock);
+	}
+	spin_unlock(&dentry->d_lock);
+}
+
 int allocfs_rmdir(struct inode *dir, struct dentry *dentry)
 {
-	return allocfs_dir_check_empty(d_inode(dentry)) ?:
-		       allocfs_unlink(dir, dentry);
+	int err = allocfs_dir_check_empty(d_inode(dentry));
+
+	if (err)
+		return err;
+	allocfs_forget_children(dentry);
+	return allocfs_unlink(dir, dentry);
 }

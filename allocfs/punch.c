@@ -173,7 +173,10 @@ int allocfs_punch_locked(struct inode *inode, u32 start, u32 end)
 		t.base = allocfs_tree_start(p.bits, t.depth);
 		err = punch_table(&p, &t);
 	}
-	if (!err)
+	/* No cache stands in front of the blocks that are left. */
+	if (err)
+		allocfs_note_failure(inode, start, end);
+	else
 		allocfs_clear_unwritten(inode, start, end);
 	if (held != allocfs_blocks_held(inode)) {
 		allocfs_close_window(inode);
@@ -182,11 +185,17 @@ int allocfs_punch_locked(struct inode *inode, u32 start, u32 end)
 	return err;
 }
 
-/* The caller has emptied the page cache of the range. */
+/*
+ * The caller has emptied the page cache of the range.  For a file that can be
+ * read it holds the invalidate lock, or a reader could go on using a mapping of
+ * the blocks after they are freed.
+ */
 int allocfs_punch(struct inode *inode, u32 start, u32 end)
 {
 	int err;
 
+	if (S_ISREG(inode->i_mode) && !(inode->i_state & I_FREEING))
+		lockdep_assert_held_write(&inode->i_mapping->invalidate_lock);
 	down_write(&ALLOCFS_I(inode)->map_lock);
 	err = allocfs_punch_locked(inode, start, end);
 	up_write(&ALLOCFS_I(inode)->map_lock);

@@ -55,6 +55,15 @@ static int check_crossing(const struct side *s)
 	return allocfs_xattr_unshare(s->inode);
 }
 
+static int check_handover(struct mnt_idmap *idmap, const struct side *s,
+			  const struct side *other)
+{
+	if (!s->moves || s->dir == other->dir ||
+	    !allocfs_is_allocation(s->inode))
+		return 0;
+	return allocfs_check_handover(idmap, s->inode, s->dir, other->dir);
+}
+
 static int find_entries(struct side *s, const struct side *other)
 {
 	int err;
@@ -69,7 +78,8 @@ static int find_entries(struct side *s, const struct side *other)
 				      &s->dotdot);
 }
 
-static int prepare(struct rename *r, unsigned int flags)
+static int prepare(struct mnt_idmap *idmap, struct rename *r,
+		   unsigned int flags)
 {
 	struct allocfs_amount keep = { 0, 0 };
 	struct side *from = &r->from, *to = &r->to;
@@ -79,7 +89,11 @@ static int prepare(struct rename *r, unsigned int flags)
 		err = dquot_initialize(to->inode);
 		if (!err && is_dir(to))
 			err = allocfs_dir_check_empty(to->inode);
+		if (!err && is_dir(to))
+			allocfs_forget_children(to->dentry);
 	}
+	err = err ?: check_handover(idmap, from, to);
+	err = err ?: check_handover(idmap, to, from);
 	if (!err && r->crosses) {
 		err = check_crossing(from) ?: check_crossing(to);
 		keep = charge_of(from->inode);
@@ -97,12 +111,17 @@ static int prepare(struct rename *r, unsigned int flags)
 /* Whether losing its name frees the target by the time rename returns. */
 static bool is_last_hold(const struct side *s)
 {
-	if (is_dir(s))
-		shrink_dcache_parent(s->dentry);
-	else if (s->inode->i_nlink != 1)
+	bool alone;
+
+	if (!is_dir(s) && s->inode->i_nlink != 1)
 		return false;
+	/* It may be open by a name that is gone.  A watch goes with the last. */
+	spin_lock(&s->inode->i_lock);
+	alone = hlist_is_singular_node(&s->dentry->d_u.d_alias,
+				       &s->inode->i_dentry);
+	spin_unlock(&s->inode->i_lock);
 	/* The lookup and vfs_rename() each hold the dentry. */
-	return d_count(s->dentry) == 2 && atomic_read(&s->inode->i_count) == 1;
+	return alone && d_count(s->dentry) == 2;
 }
 
 /*
@@ -259,7 +278,7 @@ int allocfs_rename(struct mnt_idmap *idmap, struct inode *old_dir,
 
 	if (flags & ~(RENAME_NOREPLACE | RENAME_EXCHANGE | RENAME_WHITEOUT))
 		return -EINVAL;
-	err = allocfs_may_change(old_dir->i_sb) ?: prepare(&r, flags);
+	err = allocfs_may_change(old_dir->i_sb) ?: prepare(idmap, &r, flags);
 	if (!err && (flags & RENAME_WHITEOUT))
 		err = make_whiteout(idmap, &r);
 	if (!err && r.crosses)

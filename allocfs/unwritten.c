@@ -147,9 +147,29 @@ void allocfs_note_failure(struct inode *inode, u32 start, u32 end)
 		if (bits && !err)
 			err = add_lost(inode, nr, bits);
 	}
+	/* Pairs with allocfs_count_failures(). */
+	smp_store_release(&ALLOCFS_I(inode)->failures,
+			  ALLOCFS_I(inode)->failures + 1);
 	xa_unlock_irqrestore(fresh, flags);
 	if (err)
 		allocfs_shut_down(inode->i_sb);
+}
+
+/* What @folio holds from @pos on will never be written. */
+void allocfs_abandon_folio(struct folio *folio, loff_t pos)
+{
+	struct inode *inode = folio->mapping->host;
+
+	allocfs_note_failure(inode, pos >> inode->i_blkbits,
+			     (folio_pos(folio) + folio_size(folio)) >>
+				     inode->i_blkbits);
+}
+
+/* Until this changes, no block is lost that cannot be seen as lost now. */
+u32 allocfs_count_failures(const struct inode *inode)
+{
+	/* Pairs with allocfs_note_failure(). */
+	return smp_load_acquire(&ALLOCFS_I(inode)->failures);
 }
 
 /* The blocks were written or freed. */

@@ -44,6 +44,14 @@ test_a_failed_writeback_uncovers_no_old_bytes_with_4k_blocks() {
 	failed_writebacks -b 4096
 }
 
+test_a_memory_error_uncovers_no_old_bytes() {
+	[[ -e /proc/sys/vm/memory_failure_recovery ]] ||
+		skip 'this kernel does not handle memory errors'
+	allow_log 'Memory failure|Injecting memory failure|now has holes'
+	remake -s 4M
+	cases check-stale 'memory_errors_*'
+}
+
 test_a_failed_overwrite_spares_what_a_large_direct_write_put_there() {
 	remake -s 300M -b 1024 -N 64
 	mount_breakable

@@ -59,12 +59,15 @@ CASE(calls_that_copy_less_than_asked_keep_only_what_was_written)
 
 CASE(calls_that_fail_in_the_last_block_leave_nothing_past_the_end)
 {
-	int fd = OK(open("file", O_RDWR | O_CREAT | O_DIRECT, 0666));
 	off_t end;
+	int fd;
 
+	enter_job(2 * CHUNK / bs, 0);
+	fd = OK(open("file", O_RDWR | O_CREAT | O_DIRECT, 0666));
 	put(fd, 0, 512);
 	CHECK(pwrite(fd, failing_buffer(512, PAGE - 512), CHUNK, 512) < PAGE);
 	end = status_of(fd).st_size;
+	EQUAL(used("."), howmany(end, bs));
 	OK(ftruncate(fd, 2 * PAGE));
 	HOLDS_ZEROS(fd, end, 2 * PAGE - end);
 }
@@ -397,7 +400,7 @@ CASE(disk_errors_leave_every_count_exact)
 	forget_disk();
 	switch_disk("BREAK");
 	/* On Linux 6.1, madvise() retries a failing read for ever. */
-	for (enum call call = 0; call < UNLINK; call++)
+	for (enum call call = 0; call < CALLS; call++)
 		failures += call == MAPPED ? !copy_mapped(scene.map, "x", 1) :
 					     make_call(call) < 0;
 	switch_disk("MEND");

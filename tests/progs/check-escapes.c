@@ -51,6 +51,31 @@ CASE(a_job_cannot_resize_itself_by_any_path)
 	check_still_limited("job/file");
 }
 
+CASE(a_job_cannot_move_itself_to_where_it_could_resize_itself)
+{
+	OK(mkdir("open", 0777));
+	give_job();
+	OK(mkdir("mine", 0777));
+	OK(mkdir("mine/other", 0777));
+	GIVES(rename("job", "mine/job"), EXDEV);
+	GIVES(rename("job", "mine/other"), EXDEV);
+	GIVES(renameat2(AT_FDCWD, "mine/other", AT_FDCWD, "job",
+			RENAME_EXCHANGE),
+	      EXDEV);
+	OK(rename("job", "open/job"));
+	GIVES(try_alloc("open/job", 2 * SIZE, 0), EPERM);
+	OK(rename("open/job", "job"));
+	check_still_limited("job/file");
+
+	/* Whoever may resize it may also hand it over. */
+	alloc("own", SIZE, 20);
+	OK(rename("own", "mine/own"));
+	act_as(ROOT);
+	OK(rename("job", "mine/job"));
+	act_as(ALICE);
+	alloc("mine/job", 2 * SIZE, 0);
+}
+
 CASE(a_child_never_outgrows_its_parent)
 {
 	give_job();

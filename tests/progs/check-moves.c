@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* rename, link and rmdir between allocations. */
+#include <sys/inotify.h>
+
 #include "cases.h"
 
 /* What can cross, and the charge that it takes along. */
@@ -204,7 +206,10 @@ CASE(a_replaced_file_that_lives_on_makes_no_room)
 	make_file("b/old", 6 * bs);
 	OK(link("b/old", "b/other"));
 	GIVES(rename("a/new", "b/old"), ENOSPC);
+	fd = OK(open("b/other", O_RDONLY));
 	OK(unlink("b/other"));
+	GIVES(rename("a/new", "b/old"), ENOSPC);
+	OK(close(fd));
 	fd = OK(open("b/old", O_RDONLY));
 	GIVES(rename("a/new", "b/old"), ENOSPC);
 	alloc("b", 12, 0);
@@ -212,6 +217,17 @@ CASE(a_replaced_file_that_lives_on_makes_no_room)
 	CHARGED("b", 12, 3);
 	HOLDS_DATA(fd, 0, 6 * bs);
 	OK(close(fd));
+	CHARGED("b", 6, 2);
+}
+
+CASE(a_replaced_file_makes_room_though_it_is_watched)
+{
+	enter_pair();
+	make_file("a/new", 6 * bs);
+	make_file("b/old", 6 * bs);
+	OK(inotify_add_watch(OK(inotify_init()), "b/old", IN_ALL_EVENTS));
+	OK(rename("a/new", "b/old"));
+	CHARGED("a", 0, 1);
 	CHARGED("b", 6, 2);
 }
 

@@ -77,13 +77,19 @@ static void writer(void)
 	}
 }
 
+/* Calls that won their race.  A driver that refused them all would be safe too. */
+static struct {
+	_Atomic long moves, resizes, removals;
+} * wins;
+
 static void mover(void)
 {
 	for (long round = ROUNDS; round > 0; round--) {
+		const char *from = some_file(), *to = some_file();
 		int flags = below(3) ? 0 : RENAME_EXCHANGE;
 
-		RACED(renameat2(AT_FDCWD, some_file(), AT_FDCWD, some_file(),
-				flags));
+		if (!RACED(renameat2(AT_FDCWD, from, AT_FDCWD, to, flags)))
+			wins->moves += *from != *to;
 		RACED(renameat2(AT_FDCWD, some_place(), AT_FDCWD, some_place(),
 				flags));
 		if (!below(4))
@@ -98,8 +104,8 @@ static void resizer(void)
 		struct allocfs_info info = { 0 };
 		long most = strchr(place, '/') ? 20 : 60;
 
-		RACED(try_alloc(place, (1 + below(most)) * PAGE / bs,
-				most / 3));
+		wins->resizes += !RACED(try_alloc(
+			place, (1 + below(most)) * PAGE / bs, most / 3));
 		if (RACED(lsallocat(AT_FDCWD, some_place(), &info, sizeof(info),
 				    0)))
 			continue;
@@ -115,7 +121,7 @@ static void remover(void)
 
 		for (int i = 0; i < 3; i++)
 			RACED(unlink(text("%s/%d", place, i)));
-		RACED(rmdir(place));
+		wins->removals += !RACED(rmdir(place));
 		RACED(below(4) ? try_alloc(place, 20 * PAGE / bs, 8) :
 				 mkdir(place, 0777));
 	}
@@ -138,9 +144,50 @@ CASE(writers_resizes_renames_and_rmdir_at_once_keep_the_books)
 
 	enter_job(150 * PAGE / bs, 80);
 	alloc("careful", cost(40), 2);
-	race(workers, COUNT(workers));
+	wins = shared_memory(sizeof(*wins));
+	/* A mover may happen to finish before there is anything to move. */
+	for (int i = 0; i < 20 && !(wins->moves && wins->removals); i++)
+		race(workers, COUNT(workers));
+	CHECK(wins->moves && wins->resizes && wins->removals);
 	audit(".");
 	remount();
+}
+
+static _Atomic bool *finished;
+
+static void look_for_what_is_not_there(void)
+{
+	struct stat st;
+
+	for (long n = 0; !*finished; n++)
+		GIVES(stat(text("dir/%ld", n), &st), ENOENT);
+}
+
+static void make_and_remove(void)
+{
+	for (long round = 3 * ROUNDS; round > 0; round--) {
+		OK(mkdir("dir", 0777));
+		usleep(below(300));
+		if (round % 2) {
+			OK(mkdir("next", 0777));
+			OK(rename("next", "dir"));
+		}
+		OK(rmdir("dir"));
+	}
+	*finished = true;
+}
+
+CASE(a_lookup_that_races_with_rmdir_keeps_no_inode_charged)
+{
+	void (*const workers[])(void) = { look_for_what_is_not_there,
+					  look_for_what_is_not_there,
+					  look_for_what_is_not_there,
+					  make_and_remove };
+
+	enter_job(20, 2000);
+	finished = shared_memory(sizeof(*finished));
+	race(workers, COUNT(workers));
+	CHARGED(".", 0, 1);
 }
 
 static void take_single_blocks(void)

@@ -249,6 +249,59 @@ static void holds_only_what_reached_the_disk(void)
 	GIVES(lseek(plain, 5 * PAGE, SEEK_DATA), ENXIO);
 }
 
+CASE(disk_errors_in_a_punch_uncover_nothing)
+{
+	int disk = OK(open(getenv("BREAKABLE") ?: "", O_RDONLY));
+	const int write_out =
+		SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER;
+	int other = create("other");
+	ssize_t got;
+
+	write_poison(LONG_MAX);
+	open_file();
+	put(plain, 0, PAGE);
+	OK(fsync(plain));
+	/* Page by page, so that no folio reaches from an edge to the middle. */
+	for (off_t at = PAGE; at < SPAN; at += PAGE)
+		put(plain, at, PAGE);
+	/* A punch writes its edges first.  This one lies under an index block. */
+	OK(sync_file_range(plain, 0, 13 * PAGE, write_out));
+	OK(sync_file_range(plain, SPAN - PAGE, PAGE, write_out));
+	/* The index block goes to the disk and leaves the cache. */
+	OK(fsync(other));
+	forget_pages(disk);
+	EQUAL(system(getenv("BREAK") ?: "false"), 0);
+	GIVES(fallocate(plain, PUNCH, 12 * PAGE, SPAN), EIO);
+	EQUAL(system(getenv("MEND") ?: "false"), 0);
+	for (off_t at = 0; at < SPAN; at += PAGE) {
+		got = pread(plain, buffer, PAGE, at);
+		if (got < 0)
+			EQUAL(errno, EIO);
+		check_bytes(buffer, got, at);
+	}
+	remount();
+	open_file();
+	check_read(plain);
+}
+
+CASE(memory_errors_in_a_dirty_page_uncover_nothing)
+{
+	pid_t pid;
+
+	write_poison(LONG_MAX);
+	open_file();
+	put(plain, 0, PAGE);
+	/* Whoever has the page mapped may be killed. */
+	pid = spawn();
+	if (!pid)
+		_exit(madvise(map_file(plain, 0, PAGE), PAGE, MADV_HWPOISON));
+	OK(waitpid(pid, NULL, 0));
+	GIVES(pread(plain, buffer, PAGE, 0), EIO);
+	remount();
+	open_file();
+	HOLDS_ZEROS(plain, 0, PAGE);
+}
+
 CASE(disk_errors_make_just_the_new_blocks_unreadable)
 {
 	lose_writes();

@@ -207,6 +207,12 @@ static void check_departure(struct name from, int to)
 	if (is_dir(from.node) && from.dir != to)
 		need_write(from.node);
 	refuse_if(is_within(to, from.node), EINVAL);
+	/* Only those who may resize an allocation can let another do so. */
+	refuse_if(node->kind == ALLOCATION && !owns(from.dir) &&
+			  !owns(from.node) && NODE(to)->owner != ROOT &&
+			  NODE(to)->owner != node->owner &&
+			  NODE(to)->owner != NODE(from.dir)->owner,
+		  EXDEV);
 	refuse_if(holder(to) != node->parent &&
 			  (node->kind == PLAIN || node->links > 1),
 		  EXDEV);
