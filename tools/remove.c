@@ -115,10 +115,29 @@ static void remove_files(struct removal *removal)
 			refuse(walk->path, errno == EPERM ? EACCES : errno);
 }
 
+static bool is_exempt(struct removal *removal, const char *name)
+{
+	const struct doomed *tree = removal->tree;
+	struct walk *walk = &removal->walk;
+	const char *why =
+		tree->exempt ? tree->exempt(walk_here(walk)->fd, name) : NULL;
+	char *path;
+
+	if (!why)
+		return false;
+	path = path_join(walk->path, name);
+	warnx("%s: not removed: %s", shown(path), why);
+	free(path);
+	removal->status = EXIT_FAILURE;
+	return true;
+}
+
 static void remove_directory(struct removal *removal, const char *name)
 {
 	struct walk *walk = &removal->walk;
 
+	if (is_exempt(removal, name))
+		return;
 	/* An empty directory need not be readable. */
 	if (!unlinkat(walk_here(walk)->fd, name, AT_REMOVEDIR))
 		return;

@@ -10,6 +10,8 @@ struct doomed {
 	const char *path; /* for messages */
 	/* If set, is asked from time to time for a reason to stop. */
 	const char *(*reprieve)(const struct doomed *tree);
+	/* If set, is asked of each directory inside for a reason to leave it. */
+	const char *(*exempt)(int dirfd, const char *name);
 };
 
 /* Removes it with all that is in it.  Returns 0, or EXIT_FAILURE after saying why. */

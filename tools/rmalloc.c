@@ -104,8 +104,12 @@ static void remove_at(struct sweep *sweep, int dirfd, const char *name,
 		      const char *path)
 {
 	int fd = openat(dirfd, name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
-	const struct doomed tree = { dirfd, name, fd, path,
-				     sweep->expired ? renewal : NULL };
+	const struct doomed tree = { .dirfd = dirfd,
+				     .name = name,
+				     .fd = fd,
+				     .path = path,
+				     .reprieve =
+					     sweep->expired ? renewal : NULL };
 	struct allocfs_info info = { 0 };
 	const char *why;
 

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* runalloc: run a command with an allocation of its own. */
 #include <signal.h>
-#include <sys/file.h>
 #include <sys/prctl.h>
 #include <sys/random.h>
 #include <sys/stat.h>
@@ -45,7 +44,6 @@ struct job {
 	struct order order;
 	char **command;
 	bool chdir, keep;
-	bool inside; /* it is made in DIR, not as DIR */
 	char *path, *name; /* of the allocation */
 	int dirfd, fd;
 	/* Held from when the allocation is made until it is removed. */
@@ -94,14 +92,49 @@ static char *fresh_name(void)
 }
 
 /*
- * A second runalloc with the same DIR works inside the first one's allocation.
- * This lock, which lasts until exit, tells the first.  False if it is held.
+ * A second runalloc may work inside the first one's allocation.  Each shows that
+ * it is there by a read lock on this byte of its own directory.  Unlike flock(),
+ * that can be in nobody's way, as a directory cannot be opened for writing.
  */
-static bool lock_directory(int dirfd, int kind)
-{
-	int fd = openat(dirfd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+#define PRESENCE_BYTE 0x72756e
 
-	return fd < 0 || !flock(fd, kind | LOCK_NB) || errno != EWOULDBLOCK;
+static struct flock presence(short type)
+{
+	return (struct flock){ .l_type = type,
+			       .l_whence = SEEK_SET,
+			       .l_start = PRESENCE_BYTE,
+			       .l_len = 1 };
+}
+
+static int open_to_lock(int dirfd, const char *name)
+{
+	return openat(dirfd, name,
+		      O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+}
+
+/* It lasts until exit. */
+static void show_presence(const struct job *job)
+{
+	struct flock lock = presence(F_RDLCK);
+	int fd = open_to_lock(job->fd, ".");
+
+	if (fd >= 0)
+		fcntl(fd, F_OFD_SETLK, &lock);
+}
+
+static const char *other_runalloc(int dirfd, const char *name)
+{
+	struct flock lock = presence(F_WRLCK);
+	int fd = open_to_lock(dirfd, name);
+	bool present;
+
+	if (fd < 0)
+		return NULL;
+	present = !fcntl(fd, F_OFD_GETLK, &lock) && lock.l_type == F_RDLCK &&
+		  lock.l_start == PRESENCE_BYTE;
+	close(fd);
+	return present ? "another runalloc works in it; use rmalloc later" :
+			 NULL;
 }
 
 /* The path is absolute, since the command may change its directory. */
@@ -115,9 +148,6 @@ static void choose_path(struct job *job, const char *dir)
 	job->dirfd = full ? open(full, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
 	if (job->dirfd < 0)
 		exit(fail(above));
-	job->inside = inside;
-	if (inside)
-		lock_directory(job->dirfd, LOCK_SH);
 	job->name = inside ? fresh_name() : path_name(dir);
 	job->path = path_join(full, job->name);
 	job->order.path = job->path;
@@ -156,6 +186,7 @@ static void allocate(struct job *job)
 		unlinkat(job->dirfd, job->name, AT_REMOVEDIR);
 		exit(EXIT_FAILURE);
 	}
+	show_presence(job);
 }
 
 static _Noreturn void become_command(const struct job *job)
@@ -250,14 +281,13 @@ static void die_of(int number)
 
 static int clean_up(const struct job *job)
 {
-	const struct doomed tree = { job->dirfd, job->name, job->fd, job->path,
-				     NULL };
+	const struct doomed tree = { .dirfd = job->dirfd,
+				     .name = job->name,
+				     .fd = job->fd,
+				     .path = job->path,
+				     .exempt = other_runalloc };
 
-	if (job->inside || lock_directory(job->fd, LOCK_EX))
-		return remove_tree(&tree);
-	warnx("%s: not removed, as another runalloc works in it; use rmalloc later",
-	      shown(job->path));
-	return EXIT_FAILURE;
+	return remove_tree(&tree);
 }
 
 int main(int argc, char **argv)

@@ -21,21 +21,39 @@ test_a_new_name_is_the_allocation_itself() {
 	assert_eq "$(ls job)" file
 }
 
-test_an_allocation_stays_while_another_runalloc_works_in_it() {
+# outlive_the_first DIR: a runalloc there goes on after that of "tmp" has ended.
+outlive_the_first() {
 	local first second
 
 	mkfifo "$SCRATCH"/{first,second}
 	runalloc -C tmp 4M -- cat "$SCRATCH/first" &
 	first=$!
 	wait_until test -d tmp
-	runalloc -C tmp 1M -- sh -c 'touch ../up; cat "$1"; touch ./mine' - "$SCRATCH/second" &
+	mkdir -p "$(dirname "$1")"
+	runalloc -C "$1" 1M -- sh -c 'touch mine "$1/tmp/up"; cat "$2"; test -e mine' \
+		- "$MNT" "$SCRATCH/second" &
 	second=$!
 	wait_until test -e tmp/up
 	: >"$SCRATCH/first"
 	refute wait $first
 	: >"$SCRATCH/second"
 	wait $second
-	assert_eq "$(ls tmp)" up
+	assert test -d tmp
+	assert_eq "$(find tmp ! -type d)" ''
+}
+
+test_an_allocation_stays_while_another_runalloc_works_in_it() {
+	outlive_the_first tmp
+}
+
+test_so_it_does_while_another_works_further_down() {
+	outlive_the_first tmp/deep/second
+}
+
+test_a_command_may_lock_the_directories_itself() {
+	expect_status 0 runalloc . 1M -- sh -c 'flock -n . flock -n "$TMPDIR" true'
+	expect_status 0 runalloc tmp 1M -- sh -c 'exec 9<tmp; flock -n 9; sleep 9 >&- 2>&- &'
+	refute test -e tmp
 }
 
 test_a_refused_write_is_reported_though_the_command_succeeded() {
