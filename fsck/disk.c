@@ -99,7 +99,10 @@ int claim_device(struct fixalloc *fx, const char *path, bool writing)
 	if (writing && fx->mounted)
 		return fail(
 			fx, 0,
-			"is mounted or in use: unmount it, or run fixalloc on its mount point");
+			"is mounted or in use%s: unmount it, or run fixalloc on its mount point",
+			S_ISREG(st.st_mode) ?
+				" through a loop device, which losetup -d detaches" :
+				"");
 	if (writing && S_ISREG(st.st_mode) && flock(fx->fd, LOCK_EX))
 		return fail(fx, errno, "cannot lock it");
 	return 0;
