@@ -39,8 +39,8 @@ static void change_bitmap(struct super_block *sb, struct allocfs_group *g,
 {
 	flip_bits(bitmap->b_data, bit, count);
 	le16_add_cpu(&g->desc->free_blocks, take ? -count : count);
-	allocfs_meta_dirty(sb, bitmap);
-	allocfs_meta_dirty(sb, g->desc_bh);
+	allocfs_summary_dirty(sb, bitmap);
+	allocfs_summary_dirty(sb, g->desc_bh);
 }
 
 /*

@@ -47,7 +47,8 @@ static void schedule_writer(struct allocfs_backlog *b)
 		queue_delayed_work(writers, &b->work, PATIENCE);
 }
 
-void allocfs_backlog_add(struct super_block *sb, struct buffer_head *bh)
+void allocfs_backlog_add(struct super_block *sb, struct buffer_head *bh,
+			 bool summary)
 {
 	struct allocfs_backlog *b = &ALLOCFS_SB(sb)->backlog;
 
@@ -55,7 +56,8 @@ void allocfs_backlog_add(struct super_block *sb, struct buffer_head *bh)
 	set_buffer_changed(bh);
 	if (list_empty(&bh->b_assoc_buffers)) {
 		get_bh(bh);
-		list_add_tail(&bh->b_assoc_buffers, &b->buffers);
+		list_add_tail(&bh->b_assoc_buffers,
+			      summary ? &b->summaries : &b->buffers);
 		if (++b->count == 1 || b->count == b->plenty)
 			schedule_writer(b);
 		else if (b->count == CONGESTION * b->plenty)
@@ -77,7 +79,7 @@ static void end_write(struct buffer_head *bh, int success)
 static void start_write(struct buffer_head *bh, blk_opf_t flags)
 {
 	clear_buffer_changed(bh);
-	/* Pairs with allocfs_meta_dirty(). */
+	/* Pairs with allocfs_note_change(). */
 	smp_mb__after_atomic();
 	clear_buffer_write_io_error(bh);
 	get_bh(bh);
@@ -94,7 +96,7 @@ static int check_write(struct super_block *sb, struct buffer_head *bh)
 {
 	if (likely(!buffer_write_io_error(bh)))
 		return 0;
-	allocfs_backlog_add(sb, bh);
+	allocfs_backlog_add(sb, bh, false);
 	return -EIO;
 }
 
@@ -212,8 +214,7 @@ static int finish_batch(struct super_block *sb, struct list_head *batch)
 	return allocfs_is_shut_down(sb) ? -EIO : err;
 }
 
-/* Write all that has changed so far.  It may stay in the device's own cache. */
-int allocfs_backlog_write(struct super_block *sb)
+static int write_backlog(struct super_block *sb, bool summaries)
 {
 	struct allocfs_backlog *b = &ALLOCFS_SB(sb)->backlog;
 	LIST_HEAD(batch);
@@ -224,6 +225,8 @@ int allocfs_backlog_write(struct super_block *sb)
 	mutex_lock(&b->writer);
 	spin_lock(&b->lock);
 	list_splice_init(&b->buffers, &batch);
+	if (summaries)
+		list_splice_init(&b->summaries, &batch);
 	spin_unlock(&b->lock);
 
 	start_batch(sb, &batch);
@@ -240,20 +243,35 @@ int allocfs_backlog_write(struct super_block *sb)
 	return err;
 }
 
-/*
- * Put all metadata on stable storage.  Without a journal nothing less is safe:
- * a block of the file being synced may still belong to a deleted file on disk.
- */
-int allocfs_meta_flush(struct super_block *sb)
+/* Write all that has changed so far.  It may stay in the device's own cache. */
+int allocfs_backlog_write(struct super_block *sb)
 {
-	int err = allocfs_backlog_write(sb);
+	return write_backlog(sb, true);
+}
 
-	if (err)
-		return err;
-	err = blkdev_issue_flush(sb->s_bdev);
+static int flush_device(struct super_block *sb)
+{
+	int err = blkdev_issue_flush(sb->s_bdev);
+
 	if (err)
 		allocfs_write_failed(sb, "cannot flush the device's cache");
 	return err;
+}
+
+/*
+ * Put on stable storage all metadata that a repair cannot rebuild.  Without a
+ * journal nothing less is safe: a block of the file being synced may still
+ * belong to a deleted file on disk.
+ */
+int allocfs_meta_flush(struct super_block *sb)
+{
+	return write_backlog(sb, false) ?: flush_device(sb);
+}
+
+/* The same with the summaries, so that the disk needs no repair. */
+int allocfs_meta_flush_all(struct super_block *sb)
+{
+	return write_backlog(sb, true) ?: flush_device(sb);
 }
 
 /* Whether the backlog is full because the disk takes no writes. */
@@ -280,6 +298,7 @@ void allocfs_backlog_init(struct super_block *sb)
 
 	spin_lock_init(&b->lock);
 	INIT_LIST_HEAD(&b->buffers);
+	INIT_LIST_HEAD(&b->summaries);
 	/* At worst each buffer pins a page of its own. */
 	b->plenty = clamp_t(u64, memory >> PLENTY_SHIFT, SZ_1M, PLENTY_MAX) >>
 		    PAGE_SHIFT;
@@ -294,8 +313,9 @@ void allocfs_backlog_drop(struct super_block *sb)
 	struct allocfs_backlog *b = &ALLOCFS_SB(sb)->backlog;
 
 	if (b->count)
-		allocfs_meta_flush(sb);
+		allocfs_meta_flush_all(sb);
 	cancel_delayed_work_sync(&b->work);
+	list_splice_init(&b->summaries, &b->buffers);
 	while (!list_empty(&b->buffers)) {
 		struct buffer_head *bh = buffer_at(b->buffers.next);
 

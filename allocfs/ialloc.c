@@ -10,8 +10,8 @@ static void count_inode(struct super_block *sb, struct allocfs_group *g,
 	le16_add_cpu(&g->desc->free_inodes, -change);
 	if (S_ISDIR(mode))
 		le16_add_cpu(&g->desc->directories, change);
-	allocfs_meta_dirty(sb, bitmap);
-	allocfs_meta_dirty(sb, g->desc_bh);
+	allocfs_summary_dirty(sb, bitmap);
+	allocfs_summary_dirty(sb, g->desc_bh);
 }
 
 /* Sets *@ino if group @nr has a free inode. */

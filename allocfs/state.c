@@ -393,7 +393,7 @@ int allocfs_mark_clean(struct super_block *sb)
 		return 0;
 	allocfs_store_records(sb, true);
 	allocfs_store_super(sb);
-	err = allocfs_meta_flush(sb);
+	err = allocfs_meta_flush_all(sb);
 	if (err || !list_empty(&sbi->orphans) || allocfs_any_lost(sb) ||
 	    (le16_to_cpu(super->state) & ALLOCFS_STATE_ERRORS))
 		return err;

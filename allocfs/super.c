@@ -53,7 +53,7 @@ static int allocfs_sync_fs(struct super_block *sb, int wait)
 	err = dquot_writeback_dquots(sb, -1);
 	allocfs_store_records(sb, false);
 	allocfs_store_super(sb);
-	return allocfs_meta_flush(sb) ?: err;
+	return allocfs_meta_flush_all(sb) ?: err;
 }
 
 /*
