@@ -49,8 +49,7 @@ static int make_new(int dfd, const char __user *name,
 		    struct allocfs_request *request)
 {
 	struct path dir;
-	struct dentry *dentry =
-		user_path_create(dfd, name, &dir, LOOKUP_DIRECTORY);
+	struct dentry *dentry = allocfs_path_create(dfd, name, &dir);
 	int err = -EOPNOTSUPP;
 
 	if (IS_ERR(dentry))
@@ -156,7 +155,7 @@ static int look_up(int dfd, const char __user *name, unsigned int flags,
 		return -EINVAL;
 	if (flags & AT_EMPTY_PATH)
 		how |= LOOKUP_EMPTY;
-	return user_path_at(dfd, name, how, path) ?: require_allocfs(path);
+	return allocfs_path_at(dfd, name, how, path) ?: require_allocfs(path);
 }
 
 /* The directory of @a, which holds @below.  It is cached if a path leads there. */

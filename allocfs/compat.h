@@ -45,6 +45,8 @@ typedef struct dentry allocfs_acl_target;
 #define allocfs_has_children(dentry) (!hlist_empty(&(dentry)->d_children))
 #define allocfs_iomap_write(iocb, from, ops) \
 	iomap_file_buffered_write(iocb, from, ops, NULL)
+#define allocfs_lookup_locked(dir, name) \
+	lookup_one_qstr_excl(name, (dir)->dentry, LOOKUP_CREATE | LOOKUP_EXCL)
 #define allocfs_freeze(sb) freeze_super(sb, FREEZE_HOLDER_KERNEL)
 #define allocfs_thaw(sb) thaw_super(sb, FREEZE_HOLDER_KERNEL)
 
@@ -130,6 +132,9 @@ typedef struct inode allocfs_acl_target;
 	list_for_each_entry(child, &(dentry)->d_subdirs, d_child)
 #define allocfs_has_children(dentry) (!list_empty(&(dentry)->d_subdirs))
 #define iomap_ioend_from_bio(bio) ((struct iomap_ioend *)(bio)->bi_private)
+#define allocfs_lookup_locked(dir, qstr)                               \
+	lookup_one(mnt_idmap((dir)->mnt), (qstr)->name, (dir)->dentry, \
+		   (qstr)->len)
 #define iomap_dirty_folio filemap_dirty_folio
 #define filemap_splice_read generic_file_splice_read
 #define vmf_fs_error block_page_mkwrite_return

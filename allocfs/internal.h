@@ -492,6 +492,12 @@ int allocfs_init_fs_context(struct fs_context *fc);
 int allocfs_show_options(struct seq_file *m, struct dentry *root);
 extern const struct fs_parameter_spec allocfs_parameters[];
 
+/* paths.c */
+struct dentry *allocfs_path_create(int dfd, const char __user *name,
+				   struct path *dir);
+int allocfs_path_at(int dfd, const char __user *name, unsigned int how,
+		    struct path *path);
+
 /* punch.c */
 int allocfs_punch_locked(struct inode *inode, u32 start, u32 end);
 int allocfs_punch(struct inode *inode, u32 start, u32 end);

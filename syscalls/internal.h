@@ -51,6 +51,8 @@ struct fd_link {
 struct fd_link allocfs_fd_link(int fd);
 int allocfs_fd_name(int fd, char name[PATH_MAX]);
 const char *allocfs_last_component(const char *path);
+int allocfs_open_before(int dirfd, const char *path, const char *last,
+			int flags);
 int allocfs_open_dirname(int dirfd, const char *path, int flags);
 int allocfs_open_target(const struct call *call);
 int allocfs_open_holder(int fd);

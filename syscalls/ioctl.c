@@ -71,6 +71,7 @@ static int try_on(int fd, const struct call *call, const char *path)
 /* The cheap ways: the caller's own descriptor, or the target's directory. */
 int allocfs_by_near_ioctl(const struct call *call)
 {
+	const char *last;
 	int dir, ret;
 
 	if (call->fd >= 0 && call->path[0] != '/') {
@@ -81,10 +82,11 @@ int allocfs_by_near_ioctl(const struct call *call)
 	if (call->op == OP_SETALLOC)
 		return UNANSWERED;
 
-	dir = allocfs_open_dirname(call->fd, call->path, OPEN_DIR);
+	last = allocfs_last_component(call->path);
+	dir = allocfs_open_before(call->fd, call->path, last, OPEN_DIR);
 	if (dir < 0)
 		return UNANSWERED;
-	ret = try_on(dir, call, allocfs_last_component(call->path));
+	ret = try_on(dir, call, last);
 	close(dir);
 	return ret;
 }

@@ -51,10 +51,11 @@ const char *allocfs_last_component(const char *path)
 	return start;
 }
 
-/* Opens the directory in which @path's last component is looked up. */
-int allocfs_open_dirname(int dirfd, const char *path, int flags)
+/* Opens the directory in which @last, @path's last component, is looked up. */
+int allocfs_open_before(int dirfd, const char *path, const char *last,
+			int flags)
 {
-	size_t len = allocfs_last_component(path) - path;
+	size_t len = last - path;
 	char dirname[PATH_MAX];
 
 	if (!len)
@@ -62,6 +63,12 @@ int allocfs_open_dirname(int dirfd, const char *path, int flags)
 	memcpy(dirname, path, len);
 	dirname[len] = '\0';
 	return open_at(dirfd, dirname, flags);
+}
+
+int allocfs_open_dirname(int dirfd, const char *path, int flags)
+{
+	return allocfs_open_before(dirfd, path, allocfs_last_component(path),
+				   flags);
 }
 
 /* What the call acts on or, where mkalloc is to make that, its directory. */

@@ -12,8 +12,8 @@
 #include "meter.h"
 #include "sampler.h"
 
-/* A prime just above the kernel's shortest, so that it fits no loop. */
-#define PERIOD 10007
+/* The kernel's shortest.  Each round adds to it, so that no loop keeps step. */
+#define PERIOD 10000
 #define RING_SIZE (16 * MIB)
 #define MAX_SYMBOLS 500000
 
@@ -111,8 +111,12 @@ void sampler_begin(void)
 
 void sampler_resume(void)
 {
-	if (event >= 0)
-		MUST(ioctl(event, PERF_EVENT_IOC_ENABLE, 0));
+	uint64_t period = PERIOD + lrand48() % PERIOD;
+
+	if (event < 0)
+		return;
+	MUST(ioctl(event, PERF_EVENT_IOC_PERIOD, &period));
+	MUST(ioctl(event, PERF_EVENT_IOC_ENABLE, 0));
 }
 
 void sampler_pause(void)
