@@ -3,7 +3,7 @@
 #
 # Power cuts at seeded points of a recorded workload.
 
-only_kernel stock
+only_kernel stock debug
 time_limit 1500
 
 readonly STEPS=400
@@ -49,10 +49,15 @@ survives_cuts() {
 	assert_gt $kept "$2" "synced files and allocations that were checked"
 }
 
+# Most of the time goes into the repairs, which need no checks in the kernel.
+is_long_run() {
+	((FULL)) && [[ $KERNEL == stock ]]
+}
+
 test_what_was_synced_and_promised_survives_power_cuts() {
-	survives_cuts 1 $((FULL ? 100 : 4))
+	if is_long_run; then survives_cuts 1 100; else survives_cuts 1 4; fi
 }
 
 test_so_it_does_in_a_second_workload() {
-	survives_cuts 2 $((FULL ? 100 : 2))
+	if is_long_run; then survives_cuts 2 100; else survives_cuts 2 2; fi
 }

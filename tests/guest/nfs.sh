@@ -5,7 +5,7 @@
 # $MNT, and the client sees them at /shared.
 
 only_full
-only_kernel stock
+only_kernel stock debug
 time_limit 200
 on_host tests/cluster/unpack nfs nfs-kernel-server
 

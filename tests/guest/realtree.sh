@@ -7,7 +7,7 @@
 source "$TOP/tests/cases.sh"
 
 only_full
-only_kernel stock
+only_kernel stock debug
 time_limit 1200
 
 test_all_system_headers_copied_in_read_back_under_ext4() {
