@@ -26,6 +26,9 @@ fail_a_sync() {
 test_disk_errors_leave_used_exact() {
 	mount_breakable
 	DEV=$BREAKABLE cases check-drift 'disk_errors_in_*' 'disk_errors_leave_*'
+	# The bitmaps must agree with the files, though the disk may be marked.
+	unmount_fs
+	e2fsck -fn "$BREAKABLE"
 	leave_damaged
 }
 
@@ -82,6 +85,27 @@ test_a_disk_that_never_recovers_needs_repair() {
 	expect_status 1 fixalloc -y "$BREAKABLE"
 	mount -t allocfs "$BREAKABLE" "$MNT"
 	assert_alloc "$MNT/job" SIZE=1M USED=0
+}
+
+test_a_shutdown_keeps_what_was_synced_and_fails_all_else() {
+	allow_log 'shut down|needs fixalloc|run fixalloc'
+	mkalloc -o user1 job 1M
+	as_user dd if=/dev/urandom of=job/file bs=64K count=1 conv=fsync status=none
+	cp job/file "$SCRATCH/file"
+	# The ioctl of XFS and ext4, with the flag that syncs nothing.
+	# shellcheck disable=SC2016 # For perl.
+	local shut_down='open my $d, "<", "." or die; my $how = pack "L", 2;
+		ioctl $d, 0x8004587d, $how or die "$!\n"'
+	expect_error EPERM as_user perl -e "$shut_down"
+	perl -e "$shut_down"
+	expect_error EIO mkdir job/dir
+	expect_error EIO cat job/file
+	unmount_fs
+	refute mount -t allocfs "$DEV" "$MNT"
+	expect_status 1 fixalloc -y "$DEV"
+	mount_fs
+	assert cmp job/file "$SCRATCH/file"
+	assert_alloc job SIZE=1M USED=68K
 }
 
 test_a_failed_metadata_write_applies_errors_remount_ro() {

@@ -103,6 +103,77 @@ CASE(lsalloc_is_refused_as_stat_is)
 	}
 }
 
+static int ask_at(int dir, const char *name, int flags)
+{
+	struct allocfs_info info = { 0 };
+
+	return lsallocat(dir, name, &info, sizeof(info), flags) ?:
+								  (int)info.ino;
+}
+
+static int make_at(int dir, const char *name)
+{
+	const struct allocfs_request request = { .size = bs, .inodes = 1 };
+
+	return mkallocat(dir, name, &request, sizeof(request), ALLOCFS_EXCL);
+}
+
+/* The driver finds these without the VFS's walk. */
+CASE(one_name_in_an_open_directory_leads_where_a_path_would)
+{
+	int dir;
+
+	private_mounts();
+	dir = OK(open(".", O_RDONLY));
+	alloc("job", 10, 10);
+	OK(symlink("job", "link"));
+	bind_mount("job", "bound");
+	OK(mkdir("foreign", 0777));
+	OK(mount("none", "foreign", "tmpfs", 0, NULL));
+	CHECK(!exists("missing"));
+
+	EQUAL(ask_at(dir, "job", 0), status("job").st_ino);
+	EQUAL(ask_at(dir, "link", 0), status("job").st_ino);
+	EQUAL(ask_at(dir, "link", AT_SYMLINK_NOFOLLOW), books(".").ino);
+	EQUAL(ask_at(dir, "bound", 0), status("job").st_ino);
+	GIVES(ask_at(dir, "foreign", 0), EOPNOTSUPP);
+	GIVES(ask_at(dir, "missing", 0), ENOENT);
+	GIVES(ask_at(dir, long_name(0, 256), 0), ENAMETOOLONG);
+
+	GIVES(make_at(dir, "link"), EEXIST);
+	GIVES(make_at(dir, ".."), EEXIST);
+	GIVES(make_at(dir, long_name(0, 256)), ENAMETOOLONG);
+	OK(make_at(dir, long_name(0, 255)));
+	OK(make_at(dir, "missing"));
+	CHECK(exists("missing") && exists(long_name(0, 255)));
+}
+
+CASE(one_name_in_an_open_directory_is_refused_as_a_path_would_be)
+{
+	int dir;
+
+	private_mounts();
+	OK(mkdir("dir", 0777));
+	make_file("dir/file", 0);
+	bind_mount("dir", "view");
+	OK(mount("none", "view", NULL, MS_REMOUNT | MS_BIND | MS_RDONLY, NULL));
+	dir = OK(open("view", O_RDONLY));
+	GIVES(make_at(dir, "new"), EROFS);
+	GIVES(make_at(dir, "file"), EEXIST);
+	GIVES(make_at(OK(open("dir/file", O_RDONLY)), "new"), ENOTDIR);
+
+	dir = OK(open("dir", O_RDONLY));
+	OK(chmod("dir", 0776));
+	act_as(ALICE);
+	GIVES(ask_at(dir, "file", 0), EACCES);
+	GIVES(make_at(dir, "file"), EACCES);
+	act_as(ROOT);
+	OK(unlink("dir/file"));
+	OK(rmdir("dir"));
+	GIVES(ask_at(dir, "file", 0), ENOENT);
+	GIVES(make_at(dir, "new"), ENOENT);
+}
+
 CASE(lsalloc_follows_renames_and_deletions)
 {
 	int fd;
