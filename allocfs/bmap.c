@@ -277,6 +277,8 @@ static int add_run(struct allocfs_grant *grant, struct cursor *c, u32 most,
 			allocfs_free_blocks(inode, run->block, count);
 			return err;
 		}
+		/* A punch that failed may have left these holes counted as lost. */
+		allocfs_clear_unwritten(inode, run->index, run->index + count);
 	} else if (S_ISREG(inode->i_mode) && !IS_NOQUOTA(inode)) {
 		allocfs_note_fresh(inode, run->index, run->index + count);
 	}

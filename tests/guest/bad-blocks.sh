@@ -68,6 +68,27 @@ test_a_punched_hole_stays_charged_if_the_block_bitmap_is_unreadable() {
 	assert_repair_leaves USED=76K IUSED=3
 }
 
+test_what_a_failed_punch_did_free_can_be_preallocated() {
+	local index
+
+	enter_breakable_job
+	head -c 48K /dev/zero >job/file
+	dd if=/dev/zero of=job/file bs=4K seek=12 count=4 oflag=direct status=none
+	fallocate -p -o 0 -l 48K job/file
+	sync
+	index=$(debugfs -R 'stat job/file' /dev/mapper/breakable |
+		sed -n 's/.*(IND):\([0-9]*\).*/\1/p')
+	# New blocks that wait in the cache, between the punch's two edges.
+	dd if=/dev/urandom of=job/file bs=4K seek=2 count=4 conv=notrunc status=none
+	dd if=/dev/mapper/breakable iflag=nocache count=0 status=none
+	break_block "$index"
+	expect_error EIO fallocate -p -o 0 -l 64K job/file
+	sh -c "$MEND"
+	assert_alloc job USED=20K
+	fallocate -l 48K job/file
+	assert cmp -n 48K job/file /dev/zero
+}
+
 test_an_inode_stays_charged_if_the_inode_bitmap_is_unreadable() {
 	break_bitmap Inode
 	rm job/file
