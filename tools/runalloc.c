@@ -46,6 +46,7 @@ struct job {
 	bool chdir, keep;
 	char *path, *name; /* of the allocation */
 	int dirfd, fd;
+	int lock; /* see show_presence() */
 	/* Held from when the allocation is made until it is removed. */
 	sigset_t held;
 	/* What the command is to inherit. */
@@ -92,11 +93,13 @@ static char *fresh_name(void)
 }
 
 /*
- * A second runalloc may work inside the first one's allocation.  Each shows that
- * it is there by a read lock on this byte of its own directory.  Unlike flock(),
- * that can be in nobody's way, as a directory cannot be opened for writing.
+ * A second runalloc may work, or wait, inside the first one's allocation.  Each
+ * shows that it is there by a read lock on this byte of its own directory, and of
+ * DIR.  Unlike flock(), that can be in nobody's way, as a directory cannot be
+ * opened for writing.
  */
 #define PRESENCE_BYTE 0x72756e
+#define PRESENCE_TEXT "another runalloc works in it; use rmalloc later"
 
 static struct flock presence(short type)
 {
@@ -112,29 +115,36 @@ static int open_to_lock(int dirfd, const char *name)
 		      O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
 }
 
-/* It lasts until exit. */
-static void show_presence(const struct job *job)
+/* Returns the descriptor that holds the lock, or -1. */
+static int show_presence(int dirfd)
 {
 	struct flock lock = presence(F_RDLCK);
-	int fd = open_to_lock(job->fd, ".");
+	int fd = open_to_lock(dirfd, ".");
 
 	if (fd >= 0)
 		fcntl(fd, F_OFD_SETLK, &lock);
+	return fd;
+}
+
+/* A lock that @fd itself holds does not count. */
+static bool has_company(int fd)
+{
+	struct flock lock = presence(F_WRLCK);
+
+	return !fcntl(fd, F_OFD_GETLK, &lock) && lock.l_type == F_RDLCK &&
+	       lock.l_start == PRESENCE_BYTE;
 }
 
 static const char *other_runalloc(int dirfd, const char *name)
 {
-	struct flock lock = presence(F_WRLCK);
 	int fd = open_to_lock(dirfd, name);
 	bool present;
 
 	if (fd < 0)
 		return NULL;
-	present = !fcntl(fd, F_OFD_GETLK, &lock) && lock.l_type == F_RDLCK &&
-		  lock.l_start == PRESENCE_BYTE;
+	present = has_company(fd);
 	close(fd);
-	return present ? "another runalloc works in it; use rmalloc later" :
-			 NULL;
+	return present ? PRESENCE_TEXT : NULL;
 }
 
 /* The path is absolute, since the command may change its directory. */
@@ -148,6 +158,8 @@ static void choose_path(struct job *job, const char *dir)
 	job->dirfd = full ? open(full, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
 	if (job->dirfd < 0)
 		exit(fail(above));
+	if (inside)
+		show_presence(job->dirfd);
 	job->name = inside ? fresh_name() : path_name(dir);
 	job->path = path_join(full, job->name);
 	job->order.path = job->path;
@@ -186,7 +198,7 @@ static void allocate(struct job *job)
 		unlinkat(job->dirfd, job->name, AT_REMOVEDIR);
 		exit(EXIT_FAILURE);
 	}
-	show_presence(job);
+	job->lock = show_presence(job->fd);
 }
 
 static _Noreturn void become_command(const struct job *job)
@@ -287,7 +299,10 @@ static int clean_up(const struct job *job)
 				     .path = job->path,
 				     .exempt = other_runalloc };
 
-	return remove_tree(&tree);
+	if (!has_company(job->lock))
+		return remove_tree(&tree);
+	warnx("%s: not removed: " PRESENCE_TEXT, shown(job->path));
+	return EXIT_FAILURE;
 }
 
 int main(int argc, char **argv)

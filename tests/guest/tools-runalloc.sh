@@ -39,7 +39,6 @@ outlive_the_first() {
 	: >"$SCRATCH/second"
 	wait $second
 	assert test -d tmp
-	assert_eq "$(find tmp ! -type d)" ''
 }
 
 test_an_allocation_stays_while_another_runalloc_works_in_it() {
@@ -48,6 +47,23 @@ test_an_allocation_stays_while_another_runalloc_works_in_it() {
 
 test_so_it_does_while_another_works_further_down() {
 	outlive_the_first tmp/deep/second
+}
+
+test_so_it_does_while_another_waits_in_it() {
+	local first second
+
+	mkfifo "$SCRATCH/first"
+	runalloc tmp 4M -- cat "$SCRATCH/first" &
+	first=$!
+	wait_until test -d tmp
+	mkalloc tmp/most 3M
+	runalloc --wait tmp 2M -- true &
+	second=$!
+	wait_until eval '(($(column_of DENIED tmp)))'
+	: >"$SCRATCH/first"
+	refute wait $first
+	rmdir tmp/most
+	wait $second
 }
 
 test_a_command_may_lock_the_directories_itself() {
