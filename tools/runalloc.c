@@ -46,7 +46,7 @@ struct job {
 	bool chdir, keep;
 	char *path, *name; /* of the allocation */
 	int dirfd, fd;
-	int lock; /* see show_presence() */
+	int dir_lock, lock; /* see show_presence() */
 	/* Held from when the allocation is made until it is removed. */
 	sigset_t held;
 	/* What the command is to inherit. */
@@ -158,8 +158,7 @@ static void choose_path(struct job *job, const char *dir)
 	job->dirfd = full ? open(full, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
 	if (job->dirfd < 0)
 		exit(fail(above));
-	if (inside)
-		show_presence(job->dirfd);
+	job->dir_lock = inside ? show_presence(job->dirfd) : -1;
 	job->name = inside ? fresh_name() : path_name(dir);
 	job->path = path_join(full, job->name);
 	job->order.path = job->path;
