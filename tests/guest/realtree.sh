@@ -2,12 +2,13 @@
 # shellcheck shell=bash
 #
 # A large real tree passes between allocfs and the other ext2 programs.
+# Under KASAN that is too slow, so there format.sh does it with a small one.
 
 # shellcheck source=tests/cases.sh
 source "$TOP/tests/cases.sh"
 
 only_full
-only_kernel stock debug
+only_kernel stock
 time_limit 1200
 
 test_all_system_headers_copied_in_read_back_under_ext4() {
