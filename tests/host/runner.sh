@@ -41,7 +41,7 @@ test_a_selector_that_matches_nothing_is_an_error() {
 test_a_bad_disk_log_or_crash_fails_its_test_alone() {
 	"$TOP/scripts/build-module" stock
 	run_fixture guest/checks.sh
-	assert_eq "${OUTPUT##*$'\n'}" '3 passed, 7 failed, 0 skipped'
+	assert_eq "${OUTPUT##*$'\n'}" '3 passed, 8 failed, 0 skipped'
 	assert_match "$OUTPUT" 'e2fsck -fn: .*log is not quiet.*log lacks'
 	assert_match "$OUTPUT" 'fixalloc -n: .*guest crashed.*reported a bug'
 }
